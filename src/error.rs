@@ -1,0 +1,181 @@
+//! The crate's error type, and the lighter one that the read path uses inside.
+
+use std::io;
+use std::path::PathBuf;
+
+use crate::model::{CommitNumber, NodeId};
+use crate::storage::Offset;
+
+/// The result of a database call.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A dwitlit id is empty, too long, or holds a character outside `A-Z a-z 0-9 - _ / .`.
+    #[error("invalid dwitlit id {id:?}: {reason}")]
+    #[non_exhaustive]
+    InvalidId {
+        /// The id, shortened if it is long.
+        id: String,
+        /// What is wrong with it.
+        reason: String,
+    },
+
+    /// A node has too many links or too much data, or the internal ids are used up.
+    #[error("{what} is {actual}, past the limit of {limit}")]
+    #[non_exhaustive]
+    LimitExceeded {
+        /// What was counted.
+        what: String,
+        /// The count that was asked for.
+        actual: u64,
+        /// The highest count allowed.
+        limit: u64,
+    },
+
+    /// A specific link in a graph names neither an existing node nor a member.
+    #[error("link {link_index} of member {member} points to a node that does not exist")]
+    #[non_exhaustive]
+    MissingTarget {
+        /// The position of the link's source among the members.
+        member: usize,
+        /// The position of the link in its list.
+        link_index: usize,
+    },
+
+    /// The specific links among a graph's members form a cycle.
+    #[error("specific links form a cycle: {path}")]
+    #[non_exhaustive]
+    Cycle {
+        /// The members along the cycle. Each links to the next, and the last to the first.
+        members: Vec<usize>,
+        /// The same members by name, shortened if there are many.
+        path: String,
+    },
+
+    /// A call that needs a node to exist was given one that does not.
+    #[error("node {id} does not exist")]
+    #[non_exhaustive]
+    NoSuchNode {
+        /// The internal id that was asked for.
+        id: NodeId,
+    },
+
+    /// The commit lies in the future, or before the last compaction.
+    #[error(
+        "commit {requested} {}: the history holds commits {oldest} to {newest}",
+        if requested < oldest { "is older than the last compaction" } else { "does not exist yet" }
+    )]
+    #[non_exhaustive]
+    NoSuchCommit {
+        /// The commit that was asked for.
+        requested: CommitNumber,
+        /// The oldest commit that can be read.
+        oldest: CommitNumber,
+        /// The newest one.
+        newest: CommitNumber,
+    },
+
+    /// The database changed while an iterator was in use. This is the iterator's last item.
+    #[error("the database was modified during iteration; iterate a snapshot for a fixed view")]
+    Modified,
+
+    /// The file is damaged. [`salvage`](crate::salvage) copies what is intact into a new one.
+    #[error("the database is corrupt at offset {offset}: {reason}")]
+    #[non_exhaustive]
+    Corrupt {
+        /// Where the damaged record or page starts.
+        offset: u64,
+        /// What is wrong there.
+        reason: String,
+    },
+
+    /// The file is something else, and was left untouched.
+    #[error("{path:?} is not a dwitlit database")]
+    #[non_exhaustive]
+    NotADatabase {
+        /// The file.
+        path: PathBuf,
+    },
+
+    /// The file needs a newer release of this crate, and was left untouched.
+    #[error("{path:?} needs a newer release of dwitlit: it uses {needs}")]
+    #[non_exhaustive]
+    Unsupported {
+        /// The file.
+        path: PathBuf,
+        /// The format version or feature that this release lacks.
+        needs: String,
+    },
+
+    /// Another writer has the file open.
+    #[error("{path:?} is locked by another writer; close that one, or open the file read-only")]
+    #[non_exhaustive]
+    Locked {
+        /// The file.
+        path: PathBuf,
+    },
+
+    /// A write was made through a read-only handle.
+    #[error("the database is open read-only")]
+    ReadOnly,
+
+    /// A write through the database would wait for a transaction that this same thread holds.
+    #[error("this thread has an open transaction; write through it, or end it first")]
+    TransactionOpen,
+
+    /// An earlier call on this transaction failed part of the way, so it can only roll back.
+    #[error("the transaction was aborted by an earlier failure; drop it and begin another")]
+    Aborted,
+
+    /// A sync failed, so the state of the disk is unknown. Reads still work.
+    #[error("writes are refused since the disk failed ({cause}); reopen the database")]
+    #[non_exhaustive]
+    NeedsReopen {
+        /// The first failure.
+        cause: String,
+    },
+
+    /// The operating system reported an error.
+    #[error("cannot {action} {path:?}: {source}")]
+    #[non_exhaustive]
+    Io {
+        /// What was being done, such as `write to`.
+        action: &'static str,
+        /// The file it was done to.
+        path: PathBuf,
+        /// The system's error.
+        source: io::Error,
+    },
+}
+
+impl Error {
+    pub(crate) fn io(action: &'static str, path: impl Into<PathBuf>, source: io::Error) -> Self {
+        Self::Io { action, path: path.into(), source }
+    }
+}
+
+/// [`Error::Corrupt`] without the heap, so that results on the read path stay small.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Damage {
+    pub offset: Offset,
+    pub reason: &'static str,
+}
+
+/// The result of reading bytes that may be damaged.
+pub(crate) type Checked<T> = Result<T, Damage>;
+
+impl Damage {
+    pub fn at(offset: Offset, reason: &'static str) -> Self {
+        Self { offset, reason }
+    }
+}
+
+impl From<Damage> for Error {
+    #[cold]
+    fn from(damage: Damage) -> Self {
+        Self::Corrupt { offset: damage.offset.0, reason: damage.reason.to_owned() }
+    }
+}

@@ -1,0 +1,80 @@
+//! Building indexes from node records, by sorting.
+
+use super::tree::TreeWriter;
+use super::{IndexKind, Key, Posting, Segment, Tail, Tree};
+use crate::Result;
+use crate::encoding::padded;
+use crate::log::{Log, NodeRecord};
+use crate::model::NodeId;
+use crate::page::PageWriter;
+
+/// Seals the whole tail into a segment. `None` if it has no nodes.
+pub fn seal(out: PageWriter<'_>, log: &Log, tail: &Tail) -> Result<Option<Segment>> {
+    let nodes = tail.records(log, 0..tail.len())?;
+    let placed = || nodes.iter().map(|node| Ok((node.id, node.offset)));
+    Segment::write(out, tail.first_ordinal, placed, |out, kind, _| tree(out, log, kind, &nodes))
+}
+
+/// One entry of an index. Most comparisons need only its head, and never touch the log.
+struct Entry<'a> {
+    head: [u64; 2],
+    head_len: u8,
+    rest: &'a [u8],
+    source: NodeId,
+    link_index: u32,
+}
+
+impl<'a> Entry<'a> {
+    const HEAD: usize = 16;
+
+    #[inline]
+    fn new(key: Key<'a>, Posting { source, link_index }: Posting) -> Self {
+        let head = u128::from_be_bytes(padded(&key));
+        let rest = match key {
+            Key::Text(text) => text.get(Self::HEAD..).unwrap_or_default(),
+            Key::Node(_) | Key::Hash(_) => &[],
+        };
+        let head_len = key.len().min(Self::HEAD) as u8;
+        Self { head: [(head >> 64) as u64, head as u64], head_len, rest, source, link_index }
+    }
+
+    /// Padding cannot confuse two keys: dwitlit ids hold no zeros, and other keys have one length.
+    #[inline]
+    fn head(&self) -> u128 {
+        u128::from(self.head[0]) << 64 | u128::from(self.head[1])
+    }
+
+    #[inline]
+    fn posting(&self) -> Posting {
+        Posting { source: self.source, link_index: self.link_index }
+    }
+}
+
+/// Builds one index over `nodes`, which are in order.
+pub fn tree(
+    out: &mut PageWriter<'_>,
+    log: &Log,
+    kind: IndexKind,
+    nodes: &[NodeRecord<'_>],
+) -> Result<Option<Tree>> {
+    let Some(first) = nodes.first() else { return Ok(None) };
+    let mut entries = Vec::new();
+    for node in nodes {
+        kind.entries(node, log, |key, posting| entries.push(Entry::new(key, posting)))?;
+    }
+    entries.sort_unstable_by_key(Entry::head);
+
+    let mut writer = TreeWriter::new(kind, first.id, entries.len() as u64);
+    let mut key = Vec::new();
+    for same_head in entries.chunk_by_mut(|a, b| a.head == b.head) {
+        same_head.sort_unstable_by_key(|entry| (entry.rest, entry.posting()));
+        for list in same_head.chunk_by(|a, b| a.rest == b.rest) {
+            key.clear();
+            key.extend_from_slice(&list[0].head().to_be_bytes()[..list[0].head_len.into()]);
+            key.extend_from_slice(list[0].rest);
+            writer.start_list(out, &key)?;
+            list.iter().try_for_each(|entry| writer.push(out, entry.posting()))?;
+        }
+    }
+    writer.finish(out)
+}

@@ -1,0 +1,111 @@
+//! The Bloom filter beside each tree, which spares most look-ups of keys that are not in it.
+//!
+//! A key's bits all lie in one 64-bit word, so a probe is one read.
+
+use crate::Result;
+use crate::encoding::padded;
+use crate::error::Checked;
+use crate::page::column::Column;
+use crate::page::{PageIndex, PageKind, PageWriter, Pages};
+
+/// About one false positive in a hundred.
+const BITS_PER_KEY: u64 = 12;
+/// 32 MiB. Past 22 million keys a filter grows less exact instead of larger, to bound the heap.
+const MAX_WORDS: u64 = 1 << 22;
+
+/// A key's hash, as `format.md` defines it.
+#[derive(Clone, Copy)]
+pub struct Probe(u64);
+
+impl Probe {
+    #[inline]
+    pub fn of(key: &[u8]) -> Self {
+        let mix = |hash: u64, word: [u8; 8]| {
+            let product = u128::from(hash ^ u64::from_le_bytes(word)) * 0x9e37_79b9_7f4a_7c15;
+            product as u64 ^ (product >> 64) as u64
+        };
+        let last = key.last_chunk().copied().unwrap_or_else(|| padded(key));
+        let hash = key.as_chunks().0.iter().copied().fold(key.len() as u64, mix);
+        Self(mix(mix(hash, last), [0; 8]))
+    }
+
+    #[inline]
+    fn word(self, words: u64) -> u64 {
+        ((u128::from(self.0) * u128::from(words)) >> 64) as u64
+    }
+
+    #[inline]
+    fn bits(self) -> u64 {
+        (0..5).fold(0, |bits, field| bits | 1 << (self.0 >> (6 * field) & 63))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Filter {
+    pub first_page: PageIndex,
+    pub words: u64,
+}
+
+impl Filter {
+    #[inline]
+    pub fn column(&self) -> Column {
+        Column { first_page: self.first_page, wide: true, base: 0 }
+    }
+
+    #[inline]
+    pub fn may_contain(&self, pages: &Pages<'_>, probe: Probe) -> Checked<bool> {
+        Ok(self.column().get(pages, probe.word(self.words))? & probe.bits() == probe.bits())
+    }
+}
+
+pub struct FilterBuilder(Vec<u64>);
+
+impl FilterBuilder {
+    pub fn new(most_keys: u64) -> Self {
+        Self(vec![0; words_for(most_keys).next_multiple_of(8) as usize])
+    }
+
+    #[inline]
+    pub fn insert(&mut self, probe: Probe) {
+        let word = probe.word(self.0.len() as u64);
+        self.0[word as usize] |= probe.bits();
+    }
+
+    /// Writes the filter, now that it is known to hold `keys` keys.
+    pub fn write(self, out: &mut PageWriter<'_>, keys: u64) -> Result<Filter> {
+        // Joining neighbouring words gives exactly the filter that fewer words would have built.
+        let fits = |join: &usize| (self.0.len() / join) as u64 * 5 >= words_for(keys) * 4;
+        let join = [8, 4, 2].into_iter().find(fits).unwrap_or(1);
+        let words =
+            self.0.chunks(join).map(|words| Ok(words.iter().fold(0, |all, word| all | word)));
+        let first_page = Column::write(out, PageKind::Filter, 0..=u64::MAX, words)?.first_page;
+        Ok(Filter { first_page, words: (self.0.len() / join) as u64 })
+    }
+}
+
+fn words_for(keys: u64) -> u64 {
+    keys.saturating_mul(BITS_PER_KEY).div_ceil(64).clamp(1, MAX_WORDS)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_filter_keeps_every_key_and_rejects_most_others() {
+        let shapes: [fn(u64) -> Vec<u8>; 2] =
+            [|n| n.to_be_bytes().to_vec(), |n| format!("users/{n:07}/name").into_bytes()];
+        for (key, overestimate) in shapes.into_iter().zip([1, 4]) {
+            let mut builder = FilterBuilder::new(20_000 * overestimate);
+            (0..20_000).for_each(|n| builder.insert(Probe::of(&key(n))));
+            let mut out = PageWriter::in_memory();
+            let filter = builder.write(&mut out, 20_000).unwrap();
+            assert!(filter.words <= words_for(20_000) + 8);
+            let (bytes, extents) = out.into_memory();
+            let pages = Pages::in_memory(&bytes, &extents);
+            let passes = |&n: &u64| filter.may_contain(&pages, Probe::of(&key(n))).unwrap();
+            assert_eq!((0..20_000).filter(passes).count(), 20_000);
+            assert!((20_000..120_000).filter(passes).count() < 1500);
+        }
+    }
+}

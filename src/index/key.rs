@@ -1,0 +1,111 @@
+//! What is indexed, and under which keys.
+
+use std::ops::Deref;
+
+use super::Posting;
+use crate::error::Checked;
+use crate::log::{Log, NodeRecord};
+use crate::model::{HashKey, NodeId, link_list};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum IndexKind {
+    /// A dwitlit id, to the nodes that have it.
+    DwitlitId,
+    /// A dwitlit id, to the general links that point to it.
+    GeneralBacklinks,
+    /// An internal id, big-endian, to the specific links that point to it.
+    SpecificBacklinks,
+    /// The start of a content hash, to the nodes that have it.
+    ContentHash,
+    /// The start of a large value's hash, to the nodes that hold it.
+    DataHash,
+}
+
+impl IndexKind {
+    pub const ALL: [Self; 5] = [
+        Self::DwitlitId,
+        Self::GeneralBacklinks,
+        Self::SpecificBacklinks,
+        Self::ContentHash,
+        Self::DataHash,
+    ];
+
+    /// The number that stands for this kind in a checkpoint.
+    pub fn code(self) -> u64 {
+        self as u64 + 1
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::DwitlitId => "dwitlit id",
+            Self::GeneralBacklinks => "general backlinks",
+            Self::SpecificBacklinks => "specific backlinks",
+            Self::ContentHash => "content hash",
+            Self::DataHash => "data hash",
+        }
+    }
+
+    #[inline]
+    pub fn has_link_index(self) -> bool {
+        matches!(self, Self::GeneralBacklinks | Self::SpecificBacklinks)
+    }
+
+    /// Passes `add` each entry that `node` has in this index, in posting order.
+    #[inline]
+    pub fn entries<'a>(
+        self,
+        node: &NodeRecord<'a>,
+        log: &'a Log,
+        mut add: impl FnMut(Key<'a>, Posting),
+    ) -> Checked<()> {
+        let own = Posting::first_of(node.id);
+        match self {
+            Self::DwitlitId => add(Key::Text(node.dwitlit_id), own),
+            Self::ContentHash => add(Key::Hash(node.content_hash().key()), own),
+            Self::DataHash => {
+                node.shared_data().into_iter().for_each(|data| add(Key::Hash(data.key), own))
+            }
+            Self::GeneralBacklinks | Self::SpecificBacklinks => {
+                let packed = node.packed_links(log)?;
+                let mut position = link_list::Position::start(node.id, packed);
+                for (link_index, link) in (0..).zip(std::iter::from_fn(|| position.next(packed))) {
+                    let key = match (self, link) {
+                        (Self::GeneralBacklinks, (dwitlit_id, None)) => Key::Text(dwitlit_id),
+                        (Self::SpecificBacklinks, (_, Some(target))) => Key::node(target),
+                        _ => continue,
+                    };
+                    add(key, Posting { source: node.id, link_index });
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A key's bytes, without a heap allocation.
+#[derive(Clone, Copy)]
+pub enum Key<'a> {
+    Text(&'a [u8]),
+    Node([u8; 8]),
+    Hash(HashKey),
+}
+
+impl Key<'_> {
+    #[inline]
+    pub fn node(id: NodeId) -> Self {
+        Self::Node(id.0.to_be_bytes())
+    }
+}
+
+impl Deref for Key<'_> {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        match self {
+            Self::Text(bytes) => bytes,
+            Self::Node(bytes) => bytes,
+            Self::Hash(bytes) => bytes,
+        }
+    }
+}

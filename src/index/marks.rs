@@ -1,0 +1,136 @@
+//! Marks: what has happened to each node since it was created. They are the only mutable state.
+//!
+//! ```text
+//! marks page = kind | 7 zeros | 510 words of 32 two-bit marks | 4 zeros | CRC-32
+//! ```
+//!
+//! Marks are indexed by ordinal. A range of nodes that were never changed has no page, and changes
+//! since the last checkpoint are in an overlay in memory.
+
+use std::sync::Arc;
+
+use super::Ordinal;
+use super::overlay::Overlay;
+use crate::Result;
+use crate::error::Checked;
+use crate::log::{Log, Update};
+use crate::page::{Page, PageKind, stamp_checksum};
+use crate::storage::{PAGE_SIZE, PageNumber, Storage};
+
+const WORDS_PER_PAGE: u64 = 510;
+const MARKS_PER_WORD: u64 = 32;
+/// The most pages to hold in memory before appending them.
+const BATCH: usize = 256;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mark {
+    /// The flag is the one in the node's record.
+    Untouched = 0,
+    Unconfirmed = 1,
+    Confirmed = 2,
+    Removed = 3,
+}
+
+impl Mark {
+    pub fn after(update: Update) -> Self {
+        match update {
+            Update { removed: true, .. } => Self::Removed,
+            Update { confirmed: true, .. } => Self::Confirmed,
+            Update { confirmed: false, .. } => Self::Unconfirmed,
+        }
+    }
+
+    /// The flag of a node whose record says `initial`, or `None` if it was removed.
+    #[inline]
+    pub fn flag(self, initial: bool) -> Option<bool> {
+        match self {
+            Self::Untouched => Some(initial),
+            Self::Unconfirmed => Some(false),
+            Self::Confirmed => Some(true),
+            Self::Removed => None,
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Marks {
+    /// The page for each range of ordinals. Page 0 holds the header, and stands for none.
+    pub pages: Arc<Vec<PageNumber>>,
+    overlay: Overlay,
+}
+
+#[inline]
+fn position(ordinal: Ordinal) -> (u64, u64) {
+    (ordinal.0 / MARKS_PER_WORD, ordinal.0 % MARKS_PER_WORD * 2)
+}
+
+/// A word's position among the eight-byte words of its page.
+#[inline]
+fn slot(word: u64) -> usize {
+    1 + (word % WORDS_PER_PAGE) as usize
+}
+
+impl Marks {
+    pub fn new(pages: Vec<PageNumber>) -> Self {
+        Self { pages: Arc::new(pages), overlay: Overlay::default() }
+    }
+
+    #[inline]
+    fn page<'a>(&self, log: &'a Log, word: u64) -> Checked<Option<Page<'a>>> {
+        let number = self.pages.get((word / WORDS_PER_PAGE) as usize).filter(|page| page.0 != 0);
+        number.map(|&number| Page::read(&log.stored, number)).transpose()
+    }
+
+    #[inline]
+    pub fn get(&self, log: &Log, ordinal: Ordinal) -> Checked<Mark> {
+        let (word, shift) = position(ordinal);
+        let mut bits = self.overlay.get(word) >> shift & 3;
+        if bits == 0
+            && let Some(page) = self.page(log, word)?
+        {
+            bits = u64::from_le_bytes(page.bytes.as_chunks().0[slot(word)]) >> shift & 3;
+        }
+        Ok([Mark::Untouched, Mark::Unconfirmed, Mark::Confirmed, Mark::Removed][bits as usize])
+    }
+
+    pub fn set(&mut self, ordinal: Ordinal, mark: Mark) {
+        let (word, shift) = position(ordinal);
+        let word = self.overlay.get_mut(word);
+        *word = *word & !(3 << shift) | (mark as u64) << shift;
+    }
+
+    /// Appends new versions of the pages that the overlay changes, and empties it.
+    pub fn write(&mut self, log: &mut Log, storage: &dyn Storage) -> Result<()> {
+        let words = self.overlay.words();
+        let page_of = |&(word, _): &(u64, u64)| (word / WORDS_PER_PAGE) as usize;
+        let changed: Vec<_> = words.chunk_by(|a, b| page_of(a) == page_of(b)).collect();
+        let mut directory = self.pages.to_vec();
+        directory.resize(
+            directory.len().max(words.last().map_or(0, |last| page_of(last) + 1)),
+            PageNumber(0),
+        );
+        for batch in changed.chunks(BATCH) {
+            let pages = batch.iter().map(|words| self.patched(log, words));
+            let first =
+                log.append_pages(storage, pages.collect::<Checked<Vec<_>>>()?.as_flattened())?;
+            for (number, words) in (first.0..).zip(batch) {
+                directory[page_of(&words[0])] = PageNumber(number);
+            }
+        }
+        *self = Self::new(directory);
+        Ok(())
+    }
+
+    /// The page that `words` belong to, with their marks laid over its own.
+    fn patched(&self, log: &Log, words: &[(u64, u64)]) -> Checked<[u8; PAGE_SIZE]> {
+        let mut page =
+            self.page(log, words[0].0)?.map_or(PageKind::Marks.blank(), |page| *page.bytes);
+        for &(word, marks) in words {
+            let touched = ((marks | marks >> 1) & 0x5555_5555_5555_5555) * 3;
+            let stored = &mut page.as_chunks_mut().0[slot(word)];
+            *stored = (u64::from_le_bytes(*stored) & !touched | marks).to_le_bytes();
+        }
+        stamp_checksum(&mut page);
+        Ok(page)
+    }
+}

@@ -1,0 +1,164 @@
+//! A segment: the sealed indexes of one range of nodes, and its entry in a checkpoint.
+
+use super::filter::Filter;
+use super::search::rank;
+use super::{Index, IndexKind, Ordinal, Tree};
+use crate::Result;
+use crate::encoding::{Decoder, put_varint, put_varints};
+use crate::error::Checked;
+use crate::log::Log;
+use crate::model::{MAX_NODE_ID, NodeId};
+use crate::page::column::Column;
+use crate::page::{Extents, PageIndex, PageKind, PageWriter, Pages};
+use crate::storage::{Offset, PageNumber};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Segment {
+    /// Follows from the segments before this one, and is not stored.
+    pub first_ordinal: Ordinal,
+    /// How many nodes it covers. Never zero.
+    pub len: u64,
+    pub first_id: NodeId,
+    pub last_id: NodeId,
+    pub extents: Extents,
+    /// Where each node's record starts.
+    offsets: Column,
+    /// Each node's internal id, if they have gaps.
+    ids: Option<Column>,
+    /// By [`IndexKind`]. An empty index has no tree.
+    pub trees: [Option<Tree>; IndexKind::ALL.len()],
+}
+
+/// A node's internal id, and where its record starts.
+pub type Placed = (NodeId, Offset);
+
+impl Segment {
+    /// Writes a segment: the columns that locate `nodes`, then each tree that `write_tree` builds.
+    /// `None` if there are no nodes. The caller fills in where the extents start.
+    pub fn write<Nodes: Iterator<Item = Checked<Placed>>>(
+        mut out: PageWriter<'_>,
+        first_ordinal: Ordinal,
+        nodes: impl Fn() -> Nodes,
+        mut write_tree: impl FnMut(&mut PageWriter<'_>, IndexKind, NodeId) -> Result<Option<Tree>>,
+    ) -> Result<Option<Self>> {
+        let Some(first) = nodes().next().transpose()? else { return Ok(None) };
+        let (len, last) =
+            nodes().try_fold((0, first), |(len, _), node| node.map(|node| (len + 1, node)))?;
+        let mut column = |field: fn(Placed) -> u64| {
+            let values = nodes().map(|node| node.map(field));
+            Column::write(&mut out, PageKind::Column, field(first)..=field(last), values)
+        };
+        let offsets = column(|(_, offset)| offset.0)?;
+        let has_gaps = last.0.0.wrapping_sub(first.0.0) != len - 1;
+        let ids = has_gaps.then(|| column(|(id, _)| id.0)).transpose()?;
+        let mut trees = [None; IndexKind::ALL.len()];
+        for kind in IndexKind::ALL {
+            trees[kind as usize] = write_tree(&mut out, kind, first.0)?;
+        }
+        let (first_id, last_id, extents) = (first.0, last.0, out.finish()?);
+        Ok(Some(Self { first_ordinal, len, first_id, last_id, extents, offsets, ids, trees }))
+    }
+
+    #[inline]
+    pub fn pages<'a>(&'a self, log: &'a Log) -> Pages<'a> {
+        Pages::in_file(&log.stored, &self.extents)
+    }
+
+    #[inline]
+    pub fn index<'a>(&'a self, log: &'a Log, kind: IndexKind) -> Option<Index<'a>> {
+        let tree = self.trees[kind as usize].as_ref()?;
+        Some(Index { kind, pages: self.pages(log), tree, base: self.first_id })
+    }
+
+    pub fn end_ordinal(&self) -> Ordinal {
+        Ordinal(self.first_ordinal.0 + self.len)
+    }
+
+    /// How much work it is to merge: its nodes and its postings.
+    pub fn weight(&self) -> u64 {
+        self.trees.iter().flatten().fold(self.len, |sum, tree| sum.saturating_add(tree.postings))
+    }
+
+    /// How many of its nodes have an id below `id`.
+    #[inline]
+    pub fn rank(&self, log: &Log, id: NodeId) -> Checked<u64> {
+        rank(id, self.len, (self.first_id, self.last_id), |slot| self.id_at(log, slot))
+    }
+
+    #[inline]
+    pub fn id_at(&self, log: &Log, slot: u64) -> Checked<NodeId> {
+        match &self.ids {
+            None => Ok(NodeId(self.first_id.0 + slot)),
+            Some(ids) => ids.get(&self.pages(log), slot).map(NodeId),
+        }
+    }
+
+    #[inline]
+    pub fn offset_at(&self, log: &Log, slot: u64) -> Checked<Offset> {
+        self.offsets.get(&self.pages(log), slot).map(Offset)
+    }
+
+    /// Its nodes in order.
+    pub fn nodes(&self, log: &Log) -> impl Iterator<Item = Checked<Placed>> {
+        let mut floor = self.first_id;
+        (0..self.len).map(move |slot| {
+            let id = self.id_at(log, slot)?;
+            if !(floor..=self.last_id).contains(&id) {
+                return Err(self.pages(log).damage("a segment's internal ids are out of order"));
+            }
+            floor = NodeId(id.0 + 1);
+            Ok((id, self.offset_at(log, slot)?))
+        })
+    }
+
+    pub fn encode(&self, out: &mut Vec<u8>) {
+        let Extents { shift, page_count, starts } = &self.extents;
+        put_varints(out, [self.len, self.first_id.0, self.last_id.0]);
+        put_varints(out, [*page_count, (*shift).into(), starts.len() as u64]);
+        put_varints(out, starts.iter().map(|start| start.0));
+        self.offsets.encode(out);
+        self.ids.iter().for_each(|ids| ids.encode(out));
+        put_varint(out, self.trees.iter().flatten().count() as u64);
+        for (kind, tree) in IndexKind::ALL.iter().zip(&self.trees) {
+            if let Some(Tree { root, keys, postings, filter }) = *tree {
+                put_varints(out, [kind.code(), root.0, keys, postings]);
+                put_varints(out, [filter.first_page.0, filter.words]);
+            }
+        }
+    }
+
+    pub fn decode(input: &mut Decoder<'_>, first_ordinal: Ordinal) -> Option<Self> {
+        let (len, first_id, last_id) = (input.varint()?, input.varint()?, input.varint()?);
+        let gaps = (last_id + 1).checked_sub(first_id + len)?;
+        let extents = Extents {
+            page_count: input.varint()?,
+            shift: input.narrow().filter(|&shift: &u8| shift <= 32)?,
+            starts: input.list(|input| input.varint().map(PageNumber))?,
+        };
+        let offsets = Column::decode(input)?;
+        let ids = if gaps > 0 { Some(Column::decode(input)?) } else { None };
+        let mut trees = [None; IndexKind::ALL.len()];
+        for _ in 0..input.varint()? {
+            let (code, root) = (input.varint()?, PageIndex(input.varint()?));
+            let (keys, postings) = (input.varint()?, input.varint()?);
+            let filter = Filter { first_page: PageIndex(input.varint()?), words: input.varint()? };
+            // Trees of other kinds belong to later releases, and can be done without.
+            if let Some(kind) = IndexKind::ALL.into_iter().find(|kind| kind.code() == code) {
+                trees[kind as usize] = Some(Tree { root, keys, postings, filter });
+            }
+        }
+        // Tying the length to real pages bounds every loop over a segment by the size of the file.
+        let plausible = len > 0 && last_id <= MAX_NODE_ID && offsets.end(len) <= extents.page_count;
+        let (first_id, last_id) = (NodeId(first_id), NodeId(last_id));
+        plausible.then_some(Self {
+            first_ordinal,
+            len,
+            first_id,
+            last_id,
+            extents,
+            offsets,
+            ids,
+            trees,
+        })
+    }
+}

@@ -1,0 +1,76 @@
+//! A single-file storage engine for graphs of immutable nodes.
+//!
+//! A node has a *dwitlit id* (a name, not unique), an ordered list of links and some bytes, and
+//! that triple exists only once. A *general link* points to a name. A *specific link* points to
+//! one node and never closes a cycle. The database gives each node an *internal id* and a
+//! confirmation flag.
+//!
+//! ```
+//! use dwitlit::{Database, Link};
+//!
+//! # let folder = tempfile::tempdir().unwrap();
+//! # let path = folder.path().join("library.dwdb");
+//! let db = Database::open(path)?;
+//! let paper = db.set_data_node("paper/b-trees", &[], b"Large ordered indexes", None)?.unwrap();
+//! let links = [Link::specific("paper/b-trees", paper), Link::general("topic/indexes")];
+//! let note = db.set_data_node("note", &links, b"{link 0} started {link 1}", Some(true))?.unwrap();
+//!
+//! let citing = db.iterate_specific_backlinks(paper)?.unwrap().next().unwrap()?;
+//! assert_eq!(citing.source, note);
+//! # Ok::<(), dwitlit::Error>(())
+//! ```
+//!
+//! | to | see |
+//! | --- | --- |
+//! | open a database and write to it | [`Database`], [`Options`] |
+//! | make many writes atomic, and fast | [`Transaction`], [`Database::insert_graph`] |
+//! | read from a fixed view | [`Snapshot`] |
+//! | query the graph and its history | [`Readable`] |
+//! | deal with a damaged file | [`Database::check`], [`salvage`], [`inspect`] |
+
+#![deny(clippy::unwrap_used, clippy::panic)]
+
+#[cfg(not(all(unix, target_pointer_width = "64")))]
+compile_error!("dwitlit needs a 64-bit Unix: it maps a whole file, and past its end");
+
+mod encoding;
+mod error;
+mod sync;
+
+// Each of these layers uses only those above it.
+mod model;
+
+mod storage;
+
+mod page;
+
+mod log;
+
+mod btree;
+
+mod index;
+
+mod state;
+
+mod query;
+
+mod write;
+
+mod db;
+
+mod tools;
+
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod simulation;
+
+pub use db::{Database, Durability, ListenerId, MergeReport, Options, Transaction};
+pub use error::{Error, Result};
+pub use model::{
+    Backlink, Commit, CommitNumber, ContentHash, GraphLink, GraphNode, Link, Node, NodeId,
+    ParseHashError, Removal,
+};
+pub use query::{
+    BacklinkQuery, Change, ChangeKind, IdRange, Iter, NodeQuery, Readable, Snapshot, Stats, Target,
+};
+pub use tools::{CheckReport, Piece, PieceKind, Problem, SalvageReport, inspect, salvage};

@@ -1,0 +1,69 @@
+//! What makes a dwitlit id valid.
+
+use crate::{Error, Result};
+
+/// The most bytes that a dwitlit id can have.
+pub const MAX_LEN: usize = 1024;
+
+#[inline]
+fn is_allowed(byte: u8) -> bool {
+    // '-', '.', '/' and the digits are neighbours in ASCII.
+    (byte.wrapping_sub(b'-') < 13) | ((byte | 0x20).wrapping_sub(b'a') < 26) | (byte == b'_')
+}
+
+/// Whether every byte is one that ids may hold.
+#[inline]
+pub fn all_allowed(bytes: &[u8]) -> bool {
+    // Blocks of a fixed size with no early exit compile to vector instructions.
+    let block = |block: &[u8; 16]| block.iter().fold(true, |all, &byte| all & is_allowed(byte));
+    match bytes.last_chunk() {
+        Some(last) => bytes.as_chunks().0.iter().fold(block(last), |all, next| all & block(next)),
+        None => bytes.iter().all(|&byte| is_allowed(byte)),
+    }
+}
+
+#[inline]
+pub fn is_valid(id: &[u8]) -> bool {
+    (1..=MAX_LEN).contains(&id.len()) && all_allowed(id)
+}
+
+/// Fails with [`Error::InvalidId`] unless `id` is valid.
+#[inline]
+pub fn check(id: &str) -> Result<()> {
+    if is_valid(id.as_bytes()) { Ok(()) } else { Err(explain(id)) }
+}
+
+#[cold]
+fn explain(id: &str) -> Error {
+    const SHOWN: usize = 80;
+    let stray = id.char_indices().find(|&(_, c)| !u8::try_from(c).is_ok_and(is_allowed));
+    let reason = match stray {
+        Some((at, c)) => format!("{c:?} at byte {at} is not one of A-Z a-z 0-9 - _ / ."),
+        None if id.is_empty() => "it is empty".to_owned(),
+        None => format!("it has {} bytes, past the limit of {MAX_LEN}", id.len()),
+    };
+    let id = match id.char_indices().nth(SHOWN) {
+        Some((cut, _)) => format!("{}…", &id[..cut]),
+        None => id.to_owned(),
+    };
+    Error::InvalidId { id, reason }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn exactly_the_specified_bytes_are_allowed_at_every_position() {
+        for byte in 0..=u8::MAX {
+            let expected = byte.is_ascii_alphanumeric() || b"-_/.".contains(&byte);
+            for len in [1, 15, 16, 17, 40] {
+                for at in 0..len {
+                    let mut id = vec![b'a'; len];
+                    id[at] = byte;
+                    assert_eq!(is_valid(&id), expected, "{byte} at {at} of {len}");
+                }
+            }
+        }
+    }
+}

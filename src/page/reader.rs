@@ -1,0 +1,105 @@
+//! Finding a page and verifying it.
+
+use super::{PageIndex, is_intact};
+use crate::error::{Checked, Damage};
+use crate::storage::{Offset, PAGE_SIZE, PageNumber, VerifiedPages, View};
+
+/// A page that has passed its checksum.
+#[derive(Clone, Copy)]
+pub struct Page<'a> {
+    pub bytes: &'a [u8; PAGE_SIZE],
+    pub number: PageNumber,
+}
+
+impl<'a> Page<'a> {
+    /// Reads a page of the file by its number.
+    #[inline]
+    pub fn read(file: &'a View, number: PageNumber) -> Checked<Self> {
+        Self::find(file.bytes(), number)?.verify(Some(file.verified()))
+    }
+
+    #[inline]
+    fn find(bytes: &'a [u8], number: PageNumber) -> Checked<Self> {
+        match bytes.as_chunks().0.get(number.0 as usize) {
+            Some(bytes) => Ok(Self { bytes, number }),
+            None => Err(Damage::at(number.offset(), "a page lies past the end of the file")),
+        }
+    }
+
+    #[inline]
+    fn verify(self, verified: Option<&VerifiedPages>) -> Checked<Self> {
+        if let Some(verified) = verified.filter(|verified| !verified.contains(self.number)) {
+            self.verify_checksum(verified)?;
+        }
+        Ok(self)
+    }
+
+    #[cold]
+    fn verify_checksum(self, verified: &VerifiedPages) -> Checked<()> {
+        if !is_intact(self.bytes) {
+            return Err(self.damage("a page fails its checksum"));
+        }
+        verified.insert(self.number);
+        Ok(())
+    }
+
+    #[cold]
+    pub fn damage(&self, reason: &'static str) -> Damage {
+        Damage::at(self.number.offset(), reason)
+    }
+}
+
+/// Where a segment's pages lie.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Extents {
+    /// Every extent but the last has `1 << shift` pages.
+    pub shift: u8,
+    pub page_count: u64,
+    pub starts: Vec<PageNumber>,
+}
+
+impl Extents {
+    /// For pages that lie end to end from the start of a buffer.
+    pub fn contiguous(page_count: u64) -> Self {
+        Self { shift: 32, page_count, starts: vec![PageNumber(0)] }
+    }
+}
+
+/// The pages of one segment.
+#[derive(Clone, Copy)]
+pub struct Pages<'a> {
+    bytes: &'a [u8],
+    extents: &'a Extents,
+    /// `None` for pages that were built in memory and have never been near a disk.
+    verified: Option<&'a VerifiedPages>,
+}
+
+impl<'a> Pages<'a> {
+    #[inline]
+    pub fn in_file(file: &'a View, extents: &'a Extents) -> Self {
+        Self { bytes: file.bytes(), extents, verified: Some(file.verified()) }
+    }
+
+    #[inline]
+    pub fn in_memory(bytes: &'a [u8], extents: &'a Extents) -> Self {
+        Self { bytes, extents, verified: None }
+    }
+
+    #[inline]
+    pub fn get(&self, index: PageIndex) -> Checked<Page<'a>> {
+        let Extents { shift, page_count, starts } = self.extents;
+        match starts.get((index.0 >> shift) as usize) {
+            Some(start) if index.0 < *page_count => {
+                let number = PageNumber(start.0 + (index.0 & ((1 << shift) - 1)));
+                Page::find(self.bytes, number)?.verify(self.verified)
+            }
+            _ => Err(self.damage("a page lies outside its segment")),
+        }
+    }
+
+    /// Damage that belongs to the segment rather than to one page.
+    #[cold]
+    pub fn damage(&self, reason: &'static str) -> Damage {
+        Damage::at(self.extents.starts.first().map_or(Offset(0), |start| start.offset()), reason)
+    }
+}

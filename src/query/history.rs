@@ -1,0 +1,121 @@
+//! Earlier commits, and what changed since. Nothing is overwritten, so they are all still there.
+
+use std::sync::Arc;
+
+use super::Snapshot;
+use crate::error::{Checked, Damage};
+use crate::index::Checkpoint;
+use crate::log::{CommitRecord, Kind, Log, NodeRecord, Update};
+use crate::model::{Commit, CommitNumber, Node};
+use crate::state::State;
+use crate::{Error, Result};
+
+/// One thing that a commit did to one node.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Change {
+    /// The commit that did it.
+    pub commit: CommitNumber,
+    /// What it did.
+    pub kind: ChangeKind,
+    /// The node, with the flag it had right after the change, or when it was removed.
+    pub node: Node,
+}
+
+/// What a [`Change`] did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum ChangeKind {
+    /// It created the node.
+    Added,
+    /// It flipped the node's confirmation flag.
+    FlagChanged,
+    /// It removed the node.
+    Removed,
+}
+
+fn previous(log: &Log, commit: &CommitRecord) -> Checked<Option<CommitRecord>> {
+    commit.previous.map(|end| log.commit(end)).transpose()
+}
+
+/// Lists the commits from `newest` backwards, each number once.
+pub fn commits(newest: CommitRecord) -> impl FnMut(&State) -> Checked<Option<Commit>> {
+    let mut given: Option<CommitRecord> = None;
+    move |state| {
+        let mut next = Some(given.unwrap_or(newest));
+        while let Some(repeat) =
+            next.filter(|next| given.is_some_and(|given| given.number == next.number))
+        {
+            next = previous(&state.log, &repeat)?;
+        }
+        given = next.or(given);
+        Ok(next.filter(|commit| commit.number.0 > 0).map(|commit| commit.public()))
+    }
+}
+
+/// Walks back to commit `number`, or to the oldest one if that is later. It leaps a whole
+/// checkpoint at a time while it can, so it reads no more than one tail's commits singly.
+fn walk_back(state: &State, number: CommitNumber) -> Checked<CommitRecord> {
+    let (log, mut commit) = (&state.log, state.commit);
+    while commit.number > number
+        && let Some(checkpoint) = commit.checkpoint
+        && let Some(end) = Checkpoint::decode(&log.frame(checkpoint)?)?.previous_commit
+        && let Some(earlier) = Some(log.commit(end)?).filter(|earlier| earlier.number >= number)
+    {
+        commit = earlier;
+    }
+    while commit.number > number
+        && let Some(earlier) = previous(log, &commit)?
+    {
+        commit = earlier;
+    }
+    Ok(commit)
+}
+
+fn find(state: &State, requested: CommitNumber) -> Result<CommitRecord> {
+    let found = walk_back(state, requested)?;
+    if found.number != requested {
+        let oldest = walk_back(state, CommitNumber(0))?.number;
+        return Err(Error::NoSuchCommit { requested, oldest, newest: state.commit.number });
+    }
+    Ok(found)
+}
+
+pub fn snapshot_at(state: &State, number: CommitNumber) -> Result<Snapshot> {
+    let commit = find(state, number)?;
+    let log = Log::new(state.log.stored.prefix(commit.end.0), state.log.salt);
+    Ok(Snapshot::new(Arc::new(State::at(log, commit)?)))
+}
+
+/// Reads the log forwards from the end of commit `since`.
+pub fn changes(
+    snapshot: Snapshot,
+    since: CommitNumber,
+) -> Result<impl FnMut() -> Result<Option<Change>>> {
+    let (mut next, mut last) = (find(snapshot.state(), since)?.end, since);
+    Ok(move || {
+        let state = snapshot.state();
+        while next < state.commit.end {
+            let frame = state.log.next_frame(&mut next)?;
+            let (kind, record, confirmed) = match frame.kind {
+                Kind::Node => {
+                    let record = NodeRecord::decode(&frame)?;
+                    (ChangeKind::Added, record, record.confirmed)
+                }
+                Kind::Flag | Kind::Removal => {
+                    let Update { id, confirmed, removed } = Update::decode(&frame)?;
+                    let unknown = Damage::at(frame.offset, "a record changes an unknown node");
+                    let kind = if removed { ChangeKind::Removed } else { ChangeKind::FlagChanged };
+                    (kind, state.record(state.locate(id)?.ok_or(unknown)?)?, confirmed)
+                }
+                Kind::Commit => {
+                    last = CommitRecord::decode(&frame)?.number;
+                    continue;
+                }
+                _ => continue,
+            };
+            let (commit, node) = (CommitNumber(last.0 + 1), snapshot.node(&record, confirmed)?);
+            return Ok(Some(Change { commit, kind, node }));
+        }
+        Ok(None)
+    })
+}

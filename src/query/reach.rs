@@ -1,0 +1,67 @@
+//! Walking specific links, down to what a node reaches or up to what reaches it.
+//!
+//! Ids fall along every specific link. Visiting nodes in id order therefore meets each one only
+//! after every path to it is known. That gives its least depth, and needs no set of visited nodes.
+
+use std::collections::BTreeMap;
+
+use super::List;
+use crate::error::Checked;
+use crate::model::NodeId;
+use crate::state::State;
+
+#[derive(Clone, Copy)]
+pub enum Direction {
+    Down,
+    Up,
+}
+
+pub struct Walk {
+    direction: Direction,
+    /// The nodes found but not yet given, each with how many more links may be followed from it.
+    frontier: BTreeMap<NodeId, u32>,
+    /// The node given last. Its links are read only when the next one is asked for.
+    unexpanded: Option<(NodeId, u32)>,
+}
+
+impl Walk {
+    pub fn new(direction: Direction, start: NodeId, depth: Option<u32>) -> Self {
+        let unexpanded = Some((start, depth.unwrap_or(u32::MAX)));
+        Self { direction, frontier: BTreeMap::new(), unexpanded }
+    }
+
+    pub fn next(&mut self, state: &State) -> Checked<Option<NodeId>> {
+        if let Some((id, left @ 1..)) = self.unexpanded {
+            self.expand(state, id, if left == u32::MAX { left } else { left - 1 })?;
+        }
+        self.unexpanded = match self.direction {
+            Direction::Down => self.frontier.pop_last(),
+            Direction::Up => self.frontier.pop_first(),
+        };
+        Ok(self.unexpanded.map(|(id, _)| id))
+    }
+
+    fn expand(&mut self, state: &State, id: NodeId, left: u32) -> Checked<()> {
+        let mut found = |next| {
+            let known = self.frontier.entry(next).or_default();
+            *known = left.max(*known);
+        };
+        match self.direction {
+            Direction::Down => {
+                if let Some(live) = state.live(id)? {
+                    live.record.links(&state.log)?.filter_map(|link| link.target()).for_each(found);
+                }
+            }
+            Direction::Up => {
+                let mut backlinks = List::specific_backlinks(id);
+                while let Some(backlink) = backlinks.next(state)? {
+                    // Only a crafted index could lead downwards, and so in circles.
+                    if backlink.source > id {
+                        found(backlink.source);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,227 @@
+//! The reading functions that databases, snapshots and transactions share.
+
+use std::borrow::Cow;
+
+use super::reach::{Direction, Walk};
+use super::{
+    BacklinkQuery, Change, IdRange, Iter, List, NodeQuery, Snapshot, Stats, Watch, history,
+};
+use crate::Result;
+use crate::error::Checked;
+use crate::index::IndexKind;
+use crate::model::{
+    self, Backlink, Commit, CommitNumber, ContentHash, Link, Node, NodeId, link_list,
+};
+use crate::state::State;
+
+/// What a handle supplies in order to be [`Readable`]. It is not exported, which seals that trait.
+pub trait Source {
+    /// What the handle sees right now.
+    #[doc(hidden)]
+    fn view(&self) -> Cow<'_, Snapshot>;
+
+    /// What ends an iterator that reads the given commit.
+    #[doc(hidden)]
+    fn watch(&self, commit: CommitNumber) -> Watch;
+}
+
+/// An iterator that runs `step` against `view`, which is what `source` sees.
+#[inline]
+fn iterate<T>(
+    source: &(impl Source + ?Sized),
+    view: &Snapshot,
+    mut step: impl FnMut(&State) -> Checked<Option<T>> + Send + Sync + 'static,
+) -> Iter<T> {
+    let state = view.hold();
+    Iter::new(source.watch(view.state().commit.number), move || Ok(step(&state.0)?))
+}
+
+/// Every read, alike on a [`Database`](crate::Database), a [`Snapshot`] and a
+/// [`Transaction`](crate::Transaction).
+///
+/// Listings are lazy and come from indexes. Looking up an invalid dwitlit id finds nothing. Any
+/// read can fail with [`Error::Corrupt`](crate::Error::Corrupt).
+pub trait Readable: Source {
+    /// The node with this internal id.
+    #[inline]
+    fn get_data_node(&self, id: NodeId) -> Result<Option<Node>> {
+        let view = self.view();
+        let state = view.state();
+        let Some(location) = state.locate(id)? else { return Ok(None) };
+        state.prefetch(location);
+        let Some(live) = state.live_at(location)? else { return Ok(None) };
+        Ok(Some(view.node(&live.record, live.confirmed)?))
+    }
+
+    /// Every node, by rising internal id.
+    fn iterate_data_nodes(&self) -> Iter<NodeId> {
+        self.select_nodes(NodeQuery::all())
+    }
+
+    /// A node's links in order, or `None` if the node does not exist.
+    fn iterate_links(&self, id: NodeId) -> Result<Option<Iter<Link<'static>>>> {
+        let view = self.view();
+        let log = &view.state().log;
+        let Some(live) = view.state().live(id)? else { return Ok(None) };
+        let packed = live.record.packed_links(log)?;
+        let (start, len) = (log.offset_of(packed), packed.len());
+        let mut position = link_list::Position::start(id, packed);
+        Ok(Some(iterate(self, &view, move |state| {
+            let link = position.next(&state.log.bytes_from(start)[..len]);
+            Ok(link.map(|(id, target)| Link::new(String::from_utf8_lossy(id).into_owned(), target)))
+        })))
+    }
+
+    /// The nodes that have this dwitlit id, by rising internal id.
+    #[inline]
+    fn iterate_data_nodes_by_dwitlit_id(&self, dwitlit_id: &str) -> Iter<NodeId> {
+        let mut list = List::named(IndexKind::DwitlitId, dwitlit_id);
+        iterate(self, &self.view(), move |state| {
+            Ok(list.next(state)?.map(|posting| posting.source))
+        })
+    }
+
+    /// The general links that point to this dwitlit id, by source, then link index.
+    #[inline]
+    fn iterate_general_backlinks(&self, dwitlit_id: &str) -> Iter<Backlink> {
+        let mut list = List::named(IndexKind::GeneralBacklinks, dwitlit_id);
+        iterate(self, &self.view(), move |state| list.next(state))
+    }
+
+    /// The specific links that point to a node, by source, then link index, or `None` if the node
+    /// does not exist.
+    #[inline]
+    fn iterate_specific_backlinks(&self, id: NodeId) -> Result<Option<Iter<Backlink>>> {
+        let view = self.view();
+        Ok(view.state().exists(id)?.then(|| {
+            let mut list = List::specific_backlinks(id);
+            iterate(self, &view, move |state| list.next(state))
+        }))
+    }
+
+    /// The node with this content, without inserting it.
+    ///
+    /// Like [`set_data_node`](crate::Database::set_data_node), it fails on an invalid dwitlit id.
+    fn find_data_node(
+        &self,
+        dwitlit_id: &str,
+        links: &[Link<'_>],
+        data: &[u8],
+    ) -> Result<Option<NodeId>> {
+        model::check_node(dwitlit_id, links.iter().map(|link| Some(link.dwitlit_id())), data)?;
+        let view = self.view();
+        let identity = view.state().identify(dwitlit_id, links, data)?;
+        identity.map_or(Ok(None), |identity| view.find_by_hash(identity.hash))
+    }
+
+    /// The node with this content hash.
+    fn find_by_hash(&self, hash: ContentHash) -> Result<Option<NodeId>> {
+        Ok(self.view().state().find(hash)?.map(|live| live.record.id))
+    }
+
+    /// The newest node that has this dwitlit id: its latest version.
+    fn find_latest(&self, dwitlit_id: &str) -> Result<Option<NodeId>> {
+        let mut list = List::named(IndexKind::DwitlitId, dwitlit_id);
+        Ok(list.last_until(self.view().state(), NodeId(u64::MAX))?)
+    }
+
+    /// The nodes that a [`NodeQuery`] describes.
+    fn select_nodes(&self, query: NodeQuery) -> Iter<NodeId> {
+        iterate(self, &self.view(), query.run())
+    }
+
+    /// The backlinks that a [`BacklinkQuery`] describes, by source, then link index.
+    fn select_backlinks(&self, query: BacklinkQuery) -> Iter<Backlink> {
+        iterate(self, &self.view(), query.run())
+    }
+
+    /// The nodes whose dwitlit id is in `range`, by dwitlit id, then internal id.
+    fn iterate_data_nodes_in(&self, range: IdRange) -> Iter<(String, NodeId)> {
+        iterate(self, &self.view(), range.nodes())
+    }
+
+    /// The distinct dwitlit ids in `range` that some node has.
+    fn iterate_dwitlit_ids(&self, range: IdRange) -> Iter<String> {
+        iterate(self, &self.view(), range.ids())
+    }
+
+    /// The dwitlit ids in `range` that general links point to but no node has.
+    fn iterate_dangling_ids(&self, range: IdRange) -> Iter<String> {
+        iterate(self, &self.view(), range.dangling())
+    }
+
+    /// The nodes that `id` reaches by following at most `depth` specific links, newest first.
+    ///
+    /// The node itself is left out. Memory follows the nodes found but not yet given.
+    ///
+    /// ```
+    /// use dwitlit::*;
+    ///
+    /// let db = Database::in_memory();
+    /// let first = db.set_data_node("v", &[], b"1", None)?.unwrap();
+    /// let second = db.set_data_node("v", &[Link::specific("v", first)], b"2", None)?.unwrap();
+    /// let third = db.set_data_node("v", &[Link::specific("v", second)], b"3", None)?.unwrap();
+    ///
+    /// assert_eq!(db.iterate_reachable(third, None).collect::<Result<Vec<_>>>()?, [second, first]);
+    /// assert_eq!(db.iterate_reaching(first, Some(1)).collect::<Result<Vec<_>>>()?, [second]);
+    /// # Ok::<(), Error>(())
+    /// ```
+    fn iterate_reachable(&self, id: NodeId, depth: Option<u32>) -> Iter<NodeId> {
+        let mut walk = Walk::new(Direction::Down, id, depth);
+        iterate(self, &self.view(), move |state| walk.next(state))
+    }
+
+    /// The nodes that reach `id` by following at most `depth` specific links, oldest first.
+    ///
+    /// The node itself is left out. Memory follows the nodes found but not yet given.
+    fn iterate_reaching(&self, id: NodeId, depth: Option<u32>) -> Iter<NodeId> {
+        let mut walk = Walk::new(Direction::Up, id, depth);
+        iterate(self, &self.view(), move |state| walk.next(state))
+    }
+
+    /// The newest commit that this handle sees. A transaction sees the one it started from.
+    fn last_commit(&self) -> Commit {
+        self.view().state().commit.public()
+    }
+
+    /// The commits, newest first, back to commit 1 or to the one that was last compacted.
+    fn iterate_commits(&self) -> Iter<Commit> {
+        let view = self.view();
+        iterate(self, &view, history::commits(view.state().commit))
+    }
+
+    /// What the commits after `commit` did, in order.
+    ///
+    /// Fails with [`Error::NoSuchCommit`](crate::Error::NoSuchCommit) if `commit` is in the future
+    /// or older than the last compaction.
+    ///
+    /// ```
+    /// use dwitlit::*;
+    ///
+    /// let db = Database::in_memory();
+    /// let id = db.set_data_node("draft", &[], b"second thoughts", None)?.unwrap();
+    /// let then = db.last_commit().number;
+    /// assert_eq!(db.remove_data_node(id)?, Removal::Removed);
+    ///
+    /// let change = db.iterate_changes_since(then)?.next().unwrap()?;
+    /// assert_eq!((change.kind, change.node.data()), (ChangeKind::Removed, &b"second thoughts"[..]));
+    /// assert!(db.snapshot_at(then)?.get_data_node(id)?.is_some());
+    /// # Ok::<(), Error>(())
+    /// ```
+    fn iterate_changes_since(&self, commit: CommitNumber) -> Result<Iter<Change>> {
+        let view = self.view().into_owned();
+        Ok(Iter::new(self.watch(view.state().commit.number), history::changes(view, commit)?))
+    }
+
+    /// The database as it was at `commit`. This costs about as much as opening it then would have.
+    ///
+    /// Fails like [`iterate_changes_since`](Self::iterate_changes_since).
+    fn snapshot_at(&self, commit: CommitNumber) -> Result<Snapshot> {
+        history::snapshot_at(self.view().state(), commit)
+    }
+
+    /// Counts and sizes, without a scan.
+    fn stats(&self) -> Stats {
+        Stats::of(self.view().state())
+    }
+}

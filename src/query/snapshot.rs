@@ -1,0 +1,130 @@
+//! A fixed view, and how nodes and iterators hold on to it without sharing a counter.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+
+use super::{Readable, Source, Watch};
+use crate::error::Checked;
+use crate::log::NodeRecord;
+use crate::model::{CommitNumber, Layout, Node, SharedBytes};
+use crate::state::State;
+use crate::storage::View;
+use crate::sync::thread_number;
+
+/// The database as it was at one commit, with all of [`Readable`].
+///
+/// Later writes and compaction leave it as it is, and it holds up neither. Reading through it
+/// takes no lock, so it is the fastest way to read, above all from several threads.
+///
+/// ```
+/// use dwitlit::*;
+///
+/// let db = Database::in_memory();
+/// let id = db.set_data_node("draft", &[], b"", None)?.unwrap();
+/// let before = db.snapshot()?;
+/// assert_eq!(db.remove_data_node(id)?, Removal::Removed);
+/// assert!(before.get_data_node(id)?.is_some());
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Snapshot(Arc<Shared>);
+
+struct Shared {
+    state: Arc<State>,
+    /// Every node and iterator keeps the snapshot's memory alive by a reference count. If all
+    /// threads used one count they would fight over its cache line, so each picks from several.
+    leases: [OnceLock<Box<Lease>>; 16],
+}
+
+struct Lease {
+    state: Arc<Apart<Arc<State>>>,
+    bytes: SharedBytes,
+}
+
+/// Keeps an `Arc`'s count on cache lines of its own.
+#[repr(align(128))]
+pub struct Apart<T>(pub T);
+
+impl AsRef<[u8]> for Apart<View> {
+    #[inline]
+    fn as_ref(&self) -> &[u8] {
+        self.0.bytes()
+    }
+}
+
+impl Snapshot {
+    pub(crate) fn new(state: Arc<State>) -> Self {
+        Self(Arc::new(Shared { state, leases: Default::default() }))
+    }
+
+    #[inline]
+    pub(crate) fn state(&self) -> &Arc<State> {
+        &self.0.state
+    }
+
+    #[inline]
+    fn lease(&self) -> &Lease {
+        let Shared { state, leases } = &*self.0;
+        leases[thread_number() % leases.len()].get_or_init(|| {
+            let committed = state.log.stored.prefix(state.commit.end.0);
+            Box::new(Lease {
+                state: Arc::new(Apart(Arc::clone(state))),
+                bytes: Arc::new(Apart(committed)),
+            })
+        })
+    }
+
+    /// The state, for an iterator to keep.
+    #[inline]
+    pub(crate) fn hold(&self) -> Arc<Apart<Arc<State>>> {
+        Arc::clone(&self.lease().state)
+    }
+
+    /// Verifies the rest of a node and lends it out.
+    #[inline]
+    pub(crate) fn node(&self, record: &NodeRecord<'_>, confirmed: bool) -> Checked<Node> {
+        let State { log, commit, .. } = &**self.state();
+        let (links, data) = (record.packed_links(log)?, record.data(log)?);
+        let range = |part: &[u8]| {
+            let start = log.offset_of(part);
+            start.0 as usize..(start + part.len() as u64).0 as usize
+        };
+        let layout = Layout {
+            hash: range(record.hash).start,
+            dwitlit_id: range(record.dwitlit_id),
+            links: range(links),
+            link_count: record.link_count,
+            data: range(data),
+        };
+        // A rollback takes uncommitted bytes away, so those are copied.
+        let last = layout.data.end.max(layout.links.end) as u64;
+        if record.offset + record.len.into() > commit.end || last > commit.end.0 {
+            let (hash, links) = (record.content_hash(), (links, record.link_count));
+            return Ok(Node::copied(record.id, confirmed, hash, record.dwitlit_id, links, data));
+        }
+        Ok(Node::new(record.id, confirmed, Arc::clone(&self.lease().bytes), layout))
+    }
+}
+
+impl Source for Snapshot {
+    #[inline]
+    fn view(&self) -> Cow<'_, Snapshot> {
+        Cow::Borrowed(self)
+    }
+
+    #[inline]
+    fn watch(&self, _: CommitNumber) -> Watch {
+        Watch::Nothing
+    }
+}
+
+impl Readable for Snapshot {}
+
+impl fmt::Debug for Snapshot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Snapshot")
+            .field("commit", &self.state().commit.number)
+            .finish_non_exhaustive()
+    }
+}

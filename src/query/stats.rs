@@ -1,0 +1,45 @@
+//! Counts and sizes, from running totals.
+
+use crate::model::NodeId;
+use crate::state::State;
+use crate::storage::PAGE_SIZE;
+
+/// What [`stats`](crate::Readable::stats) gives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// How many nodes exist.
+    pub nodes: u64,
+    /// How many of them are confirmed.
+    pub confirmed_nodes: u64,
+    /// How many general links they hold.
+    pub general_links: u64,
+    /// How many specific links they hold.
+    pub specific_links: u64,
+    /// The internal id that the next new node will get.
+    pub next_id: NodeId,
+    /// The size of the file.
+    pub file_bytes: u64,
+    /// An estimate of what compaction would free. It runs high if removed nodes shared their data
+    /// with nodes that remain.
+    pub reclaimable_bytes: u64,
+}
+
+impl Stats {
+    pub(super) fn of(state: &State) -> Self {
+        let (counts, file_bytes) = (state.counts, state.log.end().0);
+        // The indexes are assumed to keep their present size per node.
+        let pages: u64 = state.segments.iter().map(|segment| segment.extents.page_count).sum();
+        let per_node = (pages * PAGE_SIZE as u64) as f64 / state.tail.first_ordinal.0.max(1) as f64;
+        let needed = counts.bytes.saturating_add((per_node * counts.nodes as f64) as u64);
+        Self {
+            nodes: counts.nodes,
+            confirmed_nodes: counts.confirmed,
+            general_links: counts.links.saturating_sub(counts.specific_links),
+            specific_links: counts.specific_links,
+            next_id: state.next_id,
+            file_bytes,
+            reclaimable_bytes: file_bytes.saturating_sub(needed),
+        }
+    }
+}

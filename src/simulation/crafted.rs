@@ -1,0 +1,178 @@
+//! Reading files that were made to mislead: any bytes, with their checksums put right.
+
+use std::sync::Arc;
+
+use super::choices::Choices;
+use super::compare::NAMES;
+use super::disk::Disk;
+use super::workload::{Run, small_options};
+use crate::encoding::{Decoder, padded};
+use crate::log::anchor::STAMP_FROM_END;
+use crate::log::{Frame, Header, Kind, Log};
+use crate::storage::{MemoryStorage, Offset, Storage};
+use crate::*;
+
+/// A small, valid file with segments, marks and history, for a fuzzer to start from.
+pub fn sample_file(seed: u64) -> Vec<u8> {
+    let mut run = Run::start(Disk::holding(Vec::new()), Choices::seeded(seed)).unwrap();
+    (0..2 + seed % 5).for_each(|_| run.step().unwrap());
+    run.db = None;
+    let storage = run.disk.open();
+    storage.view(storage.len().unwrap()).unwrap().bytes().to_vec()
+}
+
+/// Repairs the checksums of `bytes`, then reads, writes and compacts them. Any error is fine.
+pub fn read_crafted(bytes: &[u8]) {
+    let mut bytes = bytes.to_vec();
+    let Some(header) = repair(&mut bytes) else { return };
+    let storage = Arc::new(MemoryStorage::default());
+    storage.write(Offset(0), &bytes).unwrap();
+
+    let log = Log::new(storage.view(bytes.len() as u64).unwrap(), header.salt);
+    tools::pieces(log.clone()).for_each(drop);
+    let _ = Database::in_memory().write(|tx| tools::copy_intact(&log, tx.writer()));
+    drop(log);
+
+    let Ok(db) = Database::writing(storage, &small_options(&mut Choices::seeded(0))) else {
+        return;
+    };
+    read_everything(&db);
+    let _ = Database::in_memory().merge(&db.snapshot().unwrap());
+    for id in (1..6).map(NodeId) {
+        let _ = db.set_data_node(
+            "a",
+            &[Link::specific("a", id), Link::general("hub")],
+            &[1; 257],
+            None,
+        );
+        let _ = db.update_confirmation_flag(id, true);
+        let _ = db.remove_data_node(id);
+    }
+    if db.compact().is_ok() {
+        read_everything(&db);
+    }
+}
+
+fn read_everything(db: &Database) {
+    fn drain<T>(iter: Iter<T>) {
+        iter.for_each(drop);
+    }
+    let _ = (db.check(), db.stats());
+    for id in db.iterate_data_nodes().flatten() {
+        if let Ok(Some(node)) = db.get_data_node(id) {
+            assert_eq!(node.links().count(), node.links().len());
+            let _ = (db.find_by_hash(node.hash()), db.find_latest(node.dwitlit_id()), node.data());
+        }
+        db.iterate_links(id).into_iter().flatten().for_each(drain);
+        db.iterate_specific_backlinks(id).into_iter().flatten().for_each(drain);
+        [db.iterate_reachable(id, None), db.iterate_reaching(id, None)].into_iter().for_each(drain);
+    }
+    for name in NAMES {
+        drain(db.iterate_data_nodes_by_dwitlit_id(name));
+        drain(db.select_backlinks(BacklinkQuery::to(name).source_dwitlit_id("a").confirmed(true)));
+        drain(db.select_nodes(NodeQuery::linking_to_all([name, "hub"])));
+        drain(db.select_nodes(NodeQuery::linking_to_any([name, "hub"]).newest_first()));
+    }
+    drain(db.select_nodes(NodeQuery::all().newest_first()));
+    drain(db.iterate_data_nodes_in(IdRange::all()));
+    drain(db.iterate_dangling_ids(IdRange::all()));
+    for commit in db.iterate_commits().flatten().take(8) {
+        db.iterate_changes_since(commit.number).into_iter().for_each(drain);
+        db.snapshot_at(commit.number).into_iter().for_each(|then| drain(then.iterate_data_nodes()));
+    }
+}
+
+/// Gives the header, and every record that can be followed from it, the checksums they should have.
+fn repair(bytes: &mut [u8]) -> Option<Header> {
+    let header = Header::unverified(bytes.first_chunk()?);
+    bytes[..Header::LEN].copy_from_slice(&header.encode());
+    let mut start = Header::LEN;
+    while let Some(next) = repair_record(bytes, start, header) {
+        start = next;
+    }
+    Some(header)
+}
+
+fn repair_record(bytes: &mut [u8], start: usize, Header { salt, .. }: Header) -> Option<usize> {
+    let (kind, body) = Frame::preamble(bytes.get(start..)?)?;
+    let (record, after) = bytes[start..].split_at_mut_checked(body.end + Frame::TRAILER)?;
+    let (len, end) = (record.len(), start + record.len());
+    let mut fields = Decoder(&record[body.clone()]);
+    let count = fields.varint().unwrap_or(0) as usize;
+    let field = body.end - fields.0.len();
+    let mut attached = 0;
+    match kind {
+        Kind::Links | Kind::Data if field + 4 <= body.end => {
+            attached = count;
+            record[field..field + 4]
+                .copy_from_slice(&crc32fast::hash(after.get(..count)?).to_le_bytes());
+        }
+        Kind::Pages => {
+            attached = count.checked_mul(storage::PAGE_SIZE)?;
+            after.get_mut(..attached)?.as_chunks_mut().0.iter_mut().for_each(page::stamp_checksum);
+        }
+        Kind::Commit | Kind::Signpost | Kind::Close if body.len() > 9 => {
+            let stamp: [u8; STAMP_FROM_END] = padded(&salt.at(Offset(end as u64)).to_le_bytes());
+            record[len - STAMP_FROM_END - 1] = len as u8;
+            record[len - STAMP_FROM_END..].copy_from_slice(&stamp);
+        }
+        _ => {}
+    }
+    let checksum = Frame::checksum(&record[..body.end], Offset(start as u64), salt);
+    record[body.end..].copy_from_slice(&checksum);
+    Some(end + attached)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn repairing_leaves_a_sound_file_as_it_is() {
+        let sound = sample_file(4);
+        let mut repaired = sound.clone();
+        repair(&mut repaired).unwrap();
+        assert!(repaired == sound);
+    }
+
+    /// Random bytes mostly hit padding, so this aims at the bytes that are in use.
+    fn mutated(seed: u64) -> (Vec<u8>, Vec<u8>) {
+        let (sound, mut choices) = (sample_file(seed % 40), Choices::seeded(seed));
+        let used: Vec<_> = (Header::LEN..sound.len()).filter(|&at| sound[at] != 0).collect();
+        let mut bytes = sound.clone();
+        for _ in 0..=choices.below(3) {
+            let at = choices.pick(&used);
+            bytes[at] = choices.pick(&[0, 1, 0x7f, 0xff, sound[at] - 1, sound[at].wrapping_add(1)]);
+        }
+        repair(&mut bytes);
+        (sound, bytes)
+    }
+
+    #[test]
+    fn a_crafted_file_causes_no_panic_and_check_passes_no_wrong_node() {
+        let mut caught = 0;
+        for seed in 0..1500 {
+            let (sound, bytes) = mutated(seed);
+            read_crafted(&bytes);
+            let Ok(db) = Database::following(Disk::holding(bytes).open()) else { continue };
+            if !db.check().unwrap().problems.is_empty() {
+                caught += 1;
+                continue;
+            }
+            let sound = Database::following(Disk::holding(sound).open()).unwrap();
+            for id in db.iterate_data_nodes().map(Result::unwrap) {
+                let node = db.get_data_node(id).unwrap().unwrap();
+                assert!(
+                    db.iterate_data_nodes_by_dwitlit_id(node.dwitlit_id())
+                        .any(|it| it.unwrap() == id)
+                );
+                let original = sound.get_data_node(id).unwrap();
+                assert!(
+                    original.is_none_or(|original| original.data() == node.data()),
+                    "seed {seed}"
+                );
+            }
+        }
+        assert!(caught > 300, "check must see through repaired checksums, and caught {caught}");
+    }
+}

@@ -1,0 +1,15 @@
+//! The engine on a simulated disk, against a plain model. Only tests and fuzz targets build this.
+
+#![allow(clippy::unwrap_used, clippy::panic)]
+
+mod choices;
+mod compare;
+mod crafted;
+mod disk;
+mod model;
+#[cfg(test)]
+mod tests;
+mod workload;
+
+pub use crafted::{read_crafted, sample_file};
+pub use workload::run_calls;

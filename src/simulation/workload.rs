@@ -1,0 +1,227 @@
+//! A random run of calls, made on the engine and the model side by side.
+
+use super::choices::Choices;
+use super::compare::{self, NAMES, some_id};
+use super::disk::{Disk, Moment};
+use super::model::{Content, Model};
+use crate::index::Backlog;
+use crate::write::Tuning;
+use crate::*;
+
+/// Runs the calls that `script` spells, with crashes, and panics if the engine gets one wrong.
+pub fn run_calls(script: &[u8]) {
+    let mut run = Run::start(Disk::holding(Vec::new()), Choices::scripted(script)).unwrap();
+    while run.choices.has_script() {
+        if run.choices.one_in(16) {
+            run.lose_power();
+        }
+        run.step().unwrap();
+        run.compare();
+    }
+    run.compare_all();
+}
+
+/// Thresholds so small that a few dozen calls seal, spill and merge.
+pub fn small_options(choices: &mut Choices) -> Options {
+    let changes = choices.pick(&[2, 5, 24]);
+    let mut options =
+        Options::new().durability(choices.pick(&[Durability::Synced, Durability::Buffered]));
+    options.tuning = Tuning {
+        full_tail: Backlog { changes, bytes: 8192 },
+        long_tail: Backlog { changes: changes.min(4), bytes: 4096 },
+        extent_shift: choices.pick(&[2, 4]),
+        spill_bytes: choices.pick(&[300, 20_000]),
+        unsynced_bytes: choices.pick(&[2000, 1 << 20]),
+        most_segments: 6,
+        lockstep: true,
+    };
+    options
+}
+
+pub struct Run {
+    pub disk: Disk,
+    pub options: Options,
+    pub choices: Choices,
+    /// `None` only between closing and opening.
+    pub db: Option<Database>,
+    /// The state at each commit.
+    pub history: Vec<Model>,
+    /// The state that a commit which failed would have led to.
+    pub in_doubt: Option<Model>,
+    /// A snapshot from earlier, which must go on showing the same.
+    held: Option<(Snapshot, usize)>,
+    /// The last commit that was compacted.
+    oldest: usize,
+}
+
+impl Run {
+    pub fn new(disk: Disk, mut choices: Choices) -> Self {
+        let (options, history) = (small_options(&mut choices), vec![Model::new()]);
+        Self { disk, options, choices, db: None, history, in_doubt: None, held: None, oldest: 0 }
+    }
+
+    pub fn start(disk: Disk, choices: Choices) -> Result<Self> {
+        let mut run = Self::new(disk, choices);
+        run.reopen().map(|()| run)
+    }
+
+    pub fn db(&self) -> &Database {
+        self.db.as_ref().unwrap()
+    }
+
+    pub fn model(&self) -> &Model {
+        self.history.last().unwrap()
+    }
+
+    fn acknowledge(&self) {
+        self.disk.lock().acknowledged = self.history.len() - 1;
+    }
+
+    pub fn reopen(&mut self) -> Result<()> {
+        self.db = None;
+        self.db = Some(Database::writing(self.disk.open(), &self.options)?);
+        if self.db().last_commit().number.0 as usize == self.history.len() {
+            self.history.extend(self.in_doubt.take());
+        }
+        self.in_doubt = None;
+        self.acknowledge();
+        Ok(())
+    }
+
+    pub fn step(&mut self) -> Result<()> {
+        match self.choices.below(24) {
+            0 | 1 => self.reopen()?,
+            2 => {
+                self.db().compact()?;
+                self.oldest = self.history.len() - 1;
+                self.acknowledge();
+            }
+            3 => {
+                self.db().sync()?;
+                self.acknowledge();
+            }
+            4 => self.held = Some((self.db().snapshot()?, self.history.len() - 1)),
+            _ => self.transaction()?,
+        }
+        Ok(())
+    }
+
+    pub fn transaction(&mut self) -> Result<()> {
+        let mut tx = self.db().begin_write()?;
+        let mut model = Model { changes: Vec::new(), ..self.model().clone() };
+        for _ in 0..self.choices.pick(&[1, 1, 2, 5, 12]) {
+            call(&mut tx, &mut model, &mut self.choices)?;
+            if self.choices.one_in(8) {
+                compare::queries(&tx, &model, &mut self.choices.fork());
+            }
+        }
+        if self.choices.one_in(6) {
+            return Ok(());
+        }
+        self.in_doubt = Some(model).filter(|model| !model.changes.is_empty());
+        tx.commit()?;
+        self.history.extend(self.in_doubt.take());
+        if self.options.durability == Durability::Synced {
+            self.acknowledge();
+        }
+        Ok(())
+    }
+
+    pub fn compare(&mut self) {
+        let choices = &mut self.choices.fork();
+        compare::queries(self.db(), self.model(), choices);
+        if let Some((snapshot, number)) = &self.held {
+            compare::queries(snapshot, &self.history[*number], choices);
+        }
+    }
+
+    pub fn compare_all(&mut self) {
+        let choices = &mut self.choices.fork();
+        compare::nodes(self.db(), self.model());
+        compare::history(self.db(), &self.history, self.oldest, choices);
+        assert_eq!(self.db().check().unwrap().problems, []);
+    }
+
+    /// A run that carries on from one outcome of losing power at `moment`, or why there is none.
+    pub fn after_crash(&self, moment: &Moment, mut choices: Choices) -> Result<Self, String> {
+        let disk = Disk::holding(moment.crash(&mut choices));
+        (disk.lock().acknowledged, disk.lock().moments) = (moment.acknowledged, Some(Vec::new()));
+        let db =
+            Database::writing(disk.open(), &self.options).map_err(|error| error.to_string())?;
+        let number = db.last_commit().number.0 as usize;
+        if number < moment.acknowledged {
+            return Err(format!(
+                "commit {} was acknowledged, but {number} came back",
+                moment.acknowledged
+            ));
+        }
+        let history = self.history[..=number].to_vec();
+        let oldest = (0..=number)
+            .find(|&number| db.iterate_changes_since(CommitNumber(number as u64)).is_ok());
+        let (options, db) = (self.options.clone(), Some(db));
+        Ok(Self {
+            disk,
+            options,
+            choices,
+            db,
+            history,
+            in_doubt: None,
+            held: None,
+            oldest: oldest.unwrap(),
+        })
+    }
+
+    pub fn lose_power(&mut self) {
+        let (moment, choices) = (self.disk.lock().moment(), self.choices.fork());
+        let mut next = self.after_crash(&moment, choices).unwrap();
+        std::mem::swap(&mut next.choices, &mut self.choices);
+        next.disk.lock().moments = None;
+        *self = next;
+        compare::nodes(self.db(), self.model());
+    }
+}
+
+fn call(tx: &mut Transaction, model: &mut Model, choices: &mut Choices) -> Result<()> {
+    let id = some_id(model, choices);
+    match choices.below(10) {
+        0 | 1 => assert_eq!(tx.remove_data_node(id)?, model.remove(id)),
+        2 => {
+            let flag = choices.one_in(2);
+            assert_eq!(tx.update_confirmation_flag(id, flag)?, model.set_flag(id, flag));
+        }
+        kind => {
+            let content = match model.nodes.get(&id) {
+                Some(entry) if kind == 3 => Content::clone(&entry.0),
+                _ => some_content(model, choices),
+            };
+            let Content { dwitlit_id, links, data } = &content;
+            assert_eq!(tx.find_data_node(dwitlit_id, links, data)?, model.find(&content));
+            let flag = choices.maybe(|choices| choices.one_in(2));
+            assert_eq!(tx.set_data_node(dwitlit_id, links, data, flag)?, model.set(content, flag));
+        }
+    }
+    Ok(())
+}
+
+fn some_content(model: &Model, choices: &mut Choices) -> Content {
+    let link = |choices: &mut Choices| {
+        let id = some_id(model, choices);
+        match model.nodes.get(&id) {
+            _ if choices.one_in(40) => Link::specific(choices.pick(&NAMES), id),
+            Some(entry) if choices.one_in(2) => {
+                Link::specific(&entry.0.dwitlit_id, id).into_owned()
+            }
+            _ => Link::general(choices.pick(&NAMES)),
+        }
+    };
+    let mut links: Vec<_> = (0..choices.below(4)).map(|_| link(choices)).collect();
+    if choices.one_in(16) {
+        // Long enough for a link record, and for posting lists of several chunks.
+        links.extend(vec![
+            if choices.one_in(2) { Link::general("hub") } else { link(choices) };
+            280
+        ]);
+    }
+    let data = vec![choices.below(3) as u8; choices.pick(&[0, 0, 1, 9, 256, 257, 1500])];
+    Content { dwitlit_id: choices.pick(&NAMES).to_owned(), links, data }
+}

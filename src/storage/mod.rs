@@ -1,0 +1,118 @@
+//! Bytes in a file or in memory. Every call to the file system, and all `unsafe`, is in here.
+
+mod file;
+#[allow(unsafe_code)]
+mod hints;
+mod memory;
+mod verified;
+#[allow(unsafe_code)]
+mod view;
+
+use std::fmt;
+use std::ops::Add;
+use std::path::Path;
+use std::sync::Arc;
+
+pub use file::FileStorage;
+pub use hints::prefetch;
+pub use memory::MemoryStorage;
+pub use verified::VerifiedPages;
+pub use view::View;
+
+use crate::Result;
+
+/// The size of a page in bytes.
+pub const PAGE_SIZE: usize = 4096;
+
+/// A position in the file, in bytes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Offset(pub u64);
+
+impl Offset {
+    /// The offset `distance` bytes earlier, if there is one.
+    #[inline]
+    pub fn back(self, distance: u64) -> Option<Self> {
+        self.0.checked_sub(distance).map(Self)
+    }
+
+    /// How far this lies past `earlier`, or 0 if it does not.
+    #[inline]
+    pub fn since(self, earlier: Self) -> u64 {
+        self.0.saturating_sub(earlier.0)
+    }
+}
+
+impl Add<u64> for Offset {
+    type Output = Self;
+
+    /// Saturates: a crafted length leads past the end of every file instead of wrapping around.
+    #[inline]
+    fn add(self, len: u64) -> Self {
+        Self(self.0.saturating_add(len))
+    }
+}
+
+impl fmt::Display for Offset {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// A position in the file, in pages.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct PageNumber(pub u64);
+
+impl PageNumber {
+    #[inline]
+    pub fn offset(self) -> Offset {
+        Offset(self.0.saturating_mul(PAGE_SIZE as u64))
+    }
+}
+
+/// What the engine needs of a file. Tests put a failing disk behind it.
+///
+/// Callers keep one rule, on which borrowing from a [`View`] rests: bytes that anyone can still
+/// read through a view are never overwritten or cut off. Committed bytes never are at all.
+pub trait Storage: Send + Sync {
+    /// The name to use in errors.
+    fn path(&self) -> &Path;
+
+    fn len(&self) -> Result<u64>;
+
+    /// Fills as much of `buffer` as there are bytes, and says how much that was. Unlike a view,
+    /// this is safe on bytes that another process may cut off.
+    fn read(&self, offset: Offset, buffer: &mut [u8]) -> Result<usize>;
+
+    /// The first `len` bytes, in place.
+    fn view(&self, len: u64) -> Result<View>;
+
+    /// Writes all of `bytes`. After a failure, any part of them may have been written.
+    fn write(&self, offset: Offset, bytes: &[u8]) -> Result<()>;
+
+    fn truncate(&self, len: u64) -> Result<()>;
+
+    /// Makes the content and length durable.
+    fn sync(&self) -> Result<()>;
+
+    /// Advises that the bytes up to `end` will be synced, so the disk may as well start now.
+    fn start_sync(&self, _end: Offset) {}
+
+    /// Makes durable that the database's name leads to this storage.
+    fn sync_name(&self) -> Result<()>;
+
+    /// New, empty storage for a compaction. It vanishes when dropped, unless it takes over.
+    fn create_successor(&self) -> Result<Arc<dyn Storage>>;
+
+    /// Atomically gives a successor the name of the storage that created it.
+    fn take_over(&self) -> Result<()>;
+
+    /// The storage that the name leads to now, read-only, if that is no longer this one.
+    fn replacement(&self) -> Result<Option<Arc<dyn Storage>>> {
+        Ok(None)
+    }
+
+    /// The permissions that copies of this storage should get.
+    fn mode(&self) -> Result<u32> {
+        Ok(0o666)
+    }
+}

@@ -1,0 +1,98 @@
+//! Borrowing bytes in place while more are appended after them.
+
+use std::fs::File;
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU8;
+
+use memmap2::{MmapOptions, MmapRaw};
+
+use super::VerifiedPages;
+
+/// A stretch of address space with room to grow into. It never moves: outgrowing it means making
+/// another, and the views of this one keep it alive.
+pub struct Region {
+    start: *const u8,
+    capacity: usize,
+    verified: VerifiedPages,
+    owner: Owner,
+}
+
+enum Owner {
+    Map {
+        _mapping: MmapRaw,
+    },
+    /// The atomic type only serves to make writes through a shared reference legal.
+    Heap(Vec<AtomicU8>),
+}
+
+// SAFETY: `start` points into `owner`, which is `Send` and `Sync`.
+unsafe impl Send for Region {}
+// SAFETY: as above. No thread writes the bytes that another reads: see `Storage`.
+unsafe impl Sync for Region {}
+
+impl Region {
+    fn new(start: *const u8, capacity: usize, owner: Owner) -> Arc<Self> {
+        Arc::new(Self { start, capacity, verified: VerifiedPages::covering(capacity), owner })
+    }
+
+    /// Maps `capacity` bytes of `file`, which may be shorter for now.
+    pub fn map(file: &File, capacity: usize) -> io::Result<Arc<Self>> {
+        let mapping = MmapOptions::new().len(capacity).map_raw_read_only(file)?;
+        Ok(Self::new(mapping.as_ptr(), capacity, Owner::Map { _mapping: mapping }))
+    }
+
+    /// Zeroed memory.
+    pub fn heap(capacity: usize) -> Arc<Self> {
+        let cells: Vec<AtomicU8> = bytemuck::zeroed_vec(capacity);
+        Self::new(cells.as_ptr().cast(), capacity, Owner::Heap(cells))
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    /// Copies `bytes` into a heap region at `offset`, where no view may be reading.
+    pub fn write(&self, offset: usize, bytes: &[u8]) {
+        let Owner::Heap(cells) = &self.owner else {
+            unreachable!("files are written with pwrite");
+        };
+        let target = &cells[offset..offset + bytes.len()];
+        // SAFETY: the target is in bounds and mutable through a shared reference. By the rule on
+        // `Storage` nothing reads it meanwhile, so it cannot overlap `bytes` either.
+        unsafe { target.as_ptr().cast::<u8>().cast_mut().copy_from(bytes.as_ptr(), bytes.len()) };
+    }
+}
+
+/// The first bytes of a [`Storage`](super::Storage), in place.
+#[derive(Clone)]
+pub struct View {
+    region: Arc<Region>,
+    len: usize,
+}
+
+impl View {
+    /// The storage behind `region` must hold at least `len` bytes.
+    pub(super) fn new(region: Arc<Region>, len: usize) -> Self {
+        assert!(len <= region.capacity);
+        Self { region, len }
+    }
+
+    #[inline]
+    pub fn bytes(&self) -> &[u8] {
+        // SAFETY: the region is alive and holds `len` initialised bytes. By the rule on `Storage`
+        // this crate neither changes nor removes them while they can be read. That no other
+        // program does is an assumption stated in docs/durability.md.
+        unsafe { std::slice::from_raw_parts(self.region.start, self.len) }
+    }
+
+    /// A view of at most the first `len` of these bytes.
+    pub fn prefix(&self, len: u64) -> Self {
+        Self { region: Arc::clone(&self.region), len: self.len.min(len as usize) }
+    }
+
+    #[inline]
+    pub fn verified(&self) -> &VerifiedPages {
+        &self.region.verified
+    }
+}

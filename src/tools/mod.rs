@@ -1,0 +1,13 @@
+//! Tools for a bad day: checking, backing up, salvaging and looking inside a file.
+
+mod backup;
+mod check;
+mod inspect;
+mod salvage;
+mod scan;
+
+pub use check::{CheckReport, Problem};
+pub use inspect::{Piece, PieceKind, inspect};
+pub use salvage::{SalvageReport, salvage};
+#[cfg(any(test, fuzzing))]
+pub use {inspect::pieces, salvage::copy_intact};

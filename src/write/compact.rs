@@ -1,0 +1,156 @@
+//! Compaction: a new file with the nodes that exist and one tree an index, renamed over the old.
+//!
+//! The old file is never changed, so a crash leaves one or the other, and whoever is reading the
+//! old one carries on.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::nodes::links_field;
+use super::{Tuning, Writer};
+use crate::Result;
+use crate::error::Checked;
+use crate::index::{Backlog, Checkpoint, Counts, IndexKind, Ordinal, Placed, Segment, merge};
+use crate::log::blob::Blob;
+use crate::log::node_record::{DataField, SharedData};
+use crate::log::{CommitRecord, Header, Kind, Log, NodeRecord, Salt};
+use crate::page::PageWriter;
+use crate::query::List;
+use crate::state::{Live, State};
+use crate::storage::{Offset, Storage};
+
+impl Writer {
+    /// No transaction may be open.
+    pub fn compact(&mut self) -> Result<()> {
+        // This also waits out any sync of the old file that another thread has under way.
+        self.syncer.sync_file()?;
+        self.cancel_jobs();
+        let storage = self.storage.create_successor()?;
+        let state = Arc::new(rewrite(&self.head, &*storage, self.tuning)?);
+        storage.sync()?;
+        storage.take_over()?;
+        self.syncer.replace(Arc::clone(&storage), Arc::clone(&state));
+        (self.head, self.draft) = (Arc::clone(&state), state);
+        // Without a close record, the next writer syncs the name again if this one dies first.
+        (self.storage, self.unclosed) = (storage, true);
+        self.storage.sync_name().inspect_err(|error| self.syncer.fail(error))
+    }
+}
+
+fn rewrite(old: &State, storage: &dyn Storage, tuning: Tuning) -> Result<State> {
+    let mut log = Log::new(storage.view(0)?, Salt::random());
+    // The header goes in last, once the length of the first commit is known.
+    log.pending.resize(Header::LEN, 0);
+    let mut copy = Copy {
+        old,
+        storage,
+        tuning,
+        log,
+        counts: Counts::default(),
+        backlog: Backlog::default(),
+        shared: HashMap::new(),
+    };
+    for location in old.locations() {
+        if let Some(live) = old.live_at(location?)? {
+            copy.node(live)?;
+        }
+    }
+    // A few nodes take less room, and no more time, as a tail than with a page for every tree.
+    let segment = if copy.backlog.reaches(tuning.long_tail, 1) { copy.index()? } else { None };
+    let Copy { mut log, counts, .. } = copy;
+    let checkpoint = Checkpoint {
+        required_features: 0,
+        previous_commit: None,
+        tail_start: if segment.is_some() { log.end() } else { Header::END },
+        next_id: old.next_id,
+        counts,
+        marks: Vec::new(),
+        segments: segment.into_iter().map(Arc::new).collect(),
+    };
+    let checkpoint = Some(checkpoint.append(&mut log));
+    // The file gets its name only after a sync, so whoever finds it can rely on all of it.
+    let mut commit = CommitRecord { previous: None, checkpoint, synced: log.end(), ..old.commit };
+    commit.append(&mut log);
+    log.flush(storage)?;
+    storage.write(Offset(0), &Header { salt: log.salt, first_commit_end: commit.end }.encode())?;
+    Ok(State::at(Log::new(log.stored, log.salt), commit)?)
+}
+
+struct Copy<'a> {
+    old: &'a State,
+    storage: &'a dyn Storage,
+    tuning: Tuning,
+    log: Log,
+    counts: Counts,
+    backlog: Backlog,
+    /// Where the data records that several nodes hold went. The others need no memory.
+    shared: HashMap<Offset, Offset>,
+}
+
+impl Copy<'_> {
+    fn node(&mut self, Live { record, confirmed }: Live<'_>) -> Result<()> {
+        let data = match record.shared_data() {
+            Some(data) => DataField::Apart(self.data(&record, data)?),
+            None => record.data,
+        };
+        // Ids are kept, so the packed links are right as they are.
+        let links = links_field(&mut self.log, self.storage, record.packed_links(&self.old.log)?)?;
+        let mut record = NodeRecord { confirmed, links, data, ..record };
+        record.append(&mut self.log);
+        self.counts.adjust(&record, confirmed, u64::saturating_add);
+        self.backlog.changes += 1;
+        self.backlog.bytes += record.indexed_len();
+        if self.log.pending.len() as u64 >= self.tuning.spill_bytes {
+            self.log.flush(self.storage)?;
+            self.storage.start_sync(self.log.end());
+        }
+        Ok(())
+    }
+
+    fn data(&mut self, holder: &NodeRecord<'_>, old: SharedData) -> Result<SharedData> {
+        if let Some(&offset) = self.shared.get(&old.blob.offset) {
+            return Ok(SharedData { blob: Blob { offset, ..old.blob }, owned: false, ..old });
+        }
+        let blob =
+            Blob::append(&mut self.log, self.storage, Kind::Data, holder.data(&self.old.log)?)?;
+        let mut holders = List::new(IndexKind::DataHash, &old.key);
+        if holders.first_from(self.old, (holder.id.0 + 1).into())?.is_some() {
+            self.shared.insert(old.blob.offset, blob.offset);
+        }
+        Ok(SharedData { blob, owned: true, ..old })
+    }
+
+    /// Postings name ids, not offsets, so the new trees are the old ones merged and thinned out.
+    fn index(&mut self) -> Result<Option<Segment>> {
+        self.log.flush(self.storage)?;
+        let (old, copied) = (self.old, self.log.clone());
+        let parts: Vec<_> = old.parts().collect();
+        let mut starts = Vec::new();
+        let mut sink = |extent: Vec<u8>| {
+            starts.push(self.log.append_pages(self.storage, &extent)?);
+            self.log.flush(self.storage)
+        };
+        let out = PageWriter::new(self.tuning.extent_shift, &mut sink);
+        let mut segment = Segment::write(
+            out,
+            Ordinal(0),
+            || placed(&copied),
+            |out, kind, base| {
+                merge::trees(out, &old.log, &parts, kind, base, |source| old.still_exists(source))
+            },
+        )?;
+        if let Some(segment) = &mut segment {
+            segment.extents.starts = starts;
+        }
+        Ok(segment)
+    }
+}
+
+/// The nodes of a log, read back from it so that none of their offsets has to be remembered.
+fn placed(log: &Log) -> impl Iterator<Item = Checked<Placed>> {
+    let mut next = Header::END;
+    let frames = std::iter::from_fn(move || (next < log.end()).then(|| log.next_frame(&mut next)));
+    frames
+        .filter(|frame| frame.as_ref().map_or(true, |frame| frame.kind == Kind::Node))
+        .map(|frame| NodeRecord::decode(&frame?).map(|node| (node.id, node.offset)))
+}

@@ -1,0 +1,17 @@
+//! Writing: the one writer, its background jobs, its syncs, and compaction.
+
+mod compact;
+mod jobs;
+mod nodes;
+mod published;
+mod syncer;
+mod tuning;
+mod turns;
+mod writer;
+
+pub use nodes::{NewNode, Stored};
+pub use published::Published;
+pub use syncer::{Durability, Syncer};
+pub use tuning::Tuning;
+pub use turns::Turns;
+pub use writer::Writer;

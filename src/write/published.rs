@@ -1,0 +1,40 @@
+//! The state that readers see.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, RwLock};
+
+use crate::model::CommitNumber;
+use crate::query::{Snapshot, Watch};
+use crate::state::State;
+use crate::sync::Unpoison;
+
+/// Its lock is held only to copy or swap a pointer, so readers never wait for I/O.
+pub struct Published {
+    snapshot: RwLock<Snapshot>,
+    /// The snapshot's commit number, for iterators to poll.
+    number: Arc<AtomicU64>,
+}
+
+impl Published {
+    pub fn new(state: Arc<State>) -> Self {
+        let number = Arc::new(AtomicU64::new(state.commit.number.0));
+        Self { snapshot: RwLock::new(Snapshot::new(state)), number }
+    }
+
+    #[inline]
+    pub fn get(&self) -> Snapshot {
+        self.snapshot.read().unpoison().clone()
+    }
+
+    pub fn set(&self, state: Arc<State>) {
+        let (number, mut snapshot) = (state.commit.number, Snapshot::new(state));
+        let mut current = self.snapshot.write().unpoison();
+        self.number.store(number.0, Ordering::Release);
+        // The old snapshot is dropped after the lock, since that may unmap a file.
+        std::mem::swap(&mut *current, &mut snapshot);
+    }
+
+    pub fn watch(&self, commit: CommitNumber) -> Watch {
+        Watch::Commits(Arc::clone(&self.number), commit)
+    }
+}

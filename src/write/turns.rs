@@ -1,0 +1,49 @@
+//! Lending one value to one thread at a time, in order of arrival.
+
+use std::collections::VecDeque;
+use std::sync::Mutex;
+use std::thread::{self, Thread};
+
+use crate::sync::{Unpoison, thread_number};
+use crate::{Error, Result};
+
+/// Unlike a mutex it is fair, lends by value, and knows its holder.
+pub struct Turns<T>(Mutex<Queue<T>>);
+
+struct Queue<T> {
+    value: Option<T>,
+    /// The thread that has the value, or that has been woken to fetch it.
+    holder: Option<usize>,
+    waiting: VecDeque<(usize, Thread)>,
+}
+
+impl<T> Turns<T> {
+    pub fn new(value: T) -> Self {
+        Self(Mutex::new(Queue { value: Some(value), holder: None, waiting: VecDeque::new() }))
+    }
+
+    /// Waits for the value. Fails if this thread has it already, since that wait would never end.
+    pub fn take(&self) -> Result<T> {
+        let me = thread_number();
+        let mut queue = self.0.lock().unpoison();
+        match queue.holder {
+            None => queue.holder = Some(me),
+            Some(holder) if holder == me => return Err(Error::TransactionOpen),
+            Some(_) => queue.waiting.push_back((me, thread::current())),
+        }
+        while queue.holder != Some(me) {
+            drop(queue);
+            thread::park();
+            queue = self.0.lock().unpoison();
+        }
+        queue.value.take().ok_or(Error::TransactionOpen)
+    }
+
+    pub fn give_back(&self, value: T) {
+        let mut queue = self.0.lock().unpoison();
+        let next = queue.waiting.pop_front();
+        (queue.value, queue.holder) = (Some(value), next.as_ref().map(|(number, _)| *number));
+        drop(queue);
+        next.iter().for_each(|(_, thread)| thread.unpark());
+    }
+}
