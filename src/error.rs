@@ -1,5 +1,6 @@
 //! The crate's error type, and the lighter one that the read path uses inside.
 
+use std::fmt::Display;
 use std::io;
 use std::path::PathBuf;
 
@@ -78,6 +79,28 @@ pub enum Error {
         newest: CommitNumber,
     },
 
+    /// A file to import is malformed. Nothing was imported.
+    #[error("{place}: {reason}")]
+    #[non_exhaustive]
+    InvalidInput {
+        /// The line or row.
+        place: String,
+        /// What is wrong there.
+        reason: String,
+    },
+
+    /// A server could not be reached, or refused a request for a reason that has no variant here.
+    #[error("{url}: {message}")]
+    #[non_exhaustive]
+    Remote {
+        /// The server.
+        url: String,
+        /// The server's stable error code, if it answered with one.
+        code: Option<String>,
+        /// What went wrong.
+        message: String,
+    },
+
     /// The database changed while an iterator was in use. This is the iterator's last item.
     #[error("the database was modified during iteration; iterate a snapshot for a fixed view")]
     Modified,
@@ -152,9 +175,24 @@ pub enum Error {
 }
 
 impl Error {
+    pub(crate) fn input(place: impl Display, reason: impl Display) -> Self {
+        Self::InvalidInput { place: place.to_string(), reason: printable(&reason.to_string()) }
+    }
+
+    pub(crate) fn at_line(line: u64, reason: impl Display) -> Self {
+        Self::input(format_args!("line {line}"), reason)
+    }
+
     pub(crate) fn io(action: &'static str, path: impl Into<PathBuf>, source: io::Error) -> Self {
         Self::Io { action, path: path.into(), source }
     }
+}
+
+/// Escapes the control characters in text from outside, so that a message is safe for a terminal.
+pub(crate) fn printable(text: &str) -> String {
+    let escape =
+        |c: char| if c.is_control() { c.escape_debug().to_string() } else { c.to_string() };
+    text.chars().map(escape).collect()
 }
 
 /// [`Error::Corrupt`] without the heap, so that results on the read path stay small.

@@ -60,11 +60,24 @@ mod db;
 
 mod tools;
 
+pub mod interchange;
+
+#[cfg(any(feature = "server", feature = "client"))]
+mod protocol;
+
+#[cfg(feature = "server")]
+mod server;
+
+#[cfg(feature = "client")]
+mod client;
+
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod simulation;
 
-pub use db::{Database, Durability, ListenerId, MergeReport, Options, Transaction};
+#[cfg(feature = "client")]
+pub use client::Client;
+pub use db::{Database, Durability, ListenerId, MergeReport, Options, Store, Transaction};
 pub use error::{Error, Result};
 pub use model::{
     Backlink, Commit, CommitNumber, ContentHash, GraphLink, GraphNode, Link, Node, NodeId,
@@ -73,4 +86,6 @@ pub use model::{
 pub use query::{
     BacklinkQuery, Change, ChangeKind, IdRange, Iter, NodeQuery, Readable, Snapshot, Stats, Target,
 };
+#[cfg(feature = "server")]
+pub use server::Server;
 pub use tools::{CheckReport, Piece, PieceKind, Problem, SalvageReport, inspect, salvage};

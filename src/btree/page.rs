@@ -16,7 +16,7 @@ use super::{MAX_KEY, MAX_VALUE};
 use crate::encoding::{Decoder, padded, put_varints, varint_len};
 use crate::error::{Checked, Damage};
 use crate::page::{PAGE_BODY, Page, PageIndex, PageKind, Pages};
-use crate::storage::{PAGE_SIZE, prefetch};
+use crate::storage::PAGE_SIZE;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -46,7 +46,7 @@ fn head(key: &[u8], prefix_len: usize) -> u64 {
 }
 
 #[inline]
-fn common_prefix(a: &[u8], b: &[u8]) -> usize {
+pub fn common_prefix(a: &[u8], b: &[u8]) -> usize {
     let mut len = 0;
     for (a, b) in a.as_chunks().0.iter().zip(b.as_chunks().0) {
         let difference = u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b);
@@ -66,19 +66,9 @@ pub struct Cell<'a> {
     pub end: usize,
 }
 
-/// The result of a search.
-#[derive(Clone, Copy)]
-pub struct Floor<'a> {
-    pub value: &'a [u8],
-    /// How many leading bytes the entry's key shares with the one searched for.
-    pub matched: usize,
-    /// The length of the entry's key.
-    pub key_len: usize,
-}
-
 #[derive(Clone, Copy)]
 pub struct TreePage<'a> {
-    page: Page<'a>,
+    pub page: Page<'a>,
     heads: &'a [[u8; 8]],
     starts: &'a [[u8; 2]],
     /// The page up to the end of its cells.
@@ -94,7 +84,6 @@ impl<'a> TreePage<'a> {
 
     #[inline]
     pub fn parse(page: Page<'a>) -> Checked<Self> {
-        prefetch(&page.bytes[64..320]);
         let header: Header = bytemuck::pod_read_unaligned(&page.bytes[..HEADER]);
         let [blocks, prefix_len, cells_end] =
             [header.block_count, header.prefix_len, header.cells_end]
@@ -134,15 +123,20 @@ impl<'a> TreePage<'a> {
         self.page.damage(reason)
     }
 
+    #[inline]
+    pub fn child_index(&self, value: &[u8]) -> Checked<PageIndex> {
+        Decoder(value).varint().map(PageIndex).ok_or_else(|| self.damage("a branch is malformed"))
+    }
+
     /// The page that a branch's cell points to. Levels must fall by one, so no path can loop.
     #[inline]
     pub fn child(&self, pages: &Pages<'a>, value: &[u8]) -> Checked<(PageIndex, Self)> {
-        let index = Decoder(value).varint().ok_or_else(|| self.damage("a branch is malformed"))?;
-        let child = Self::read(pages, PageIndex(index))?;
+        let index = self.child_index(value)?;
+        let child = Self::read(pages, index)?;
         if self.level().checked_sub(1) != Some(child.level()) {
             return Err(child.damage("a tree page is at the wrong level"));
         }
-        Ok((PageIndex(index), child))
+        Ok((index, child))
     }
 
     #[inline(always)]
@@ -171,6 +165,18 @@ impl<'a> TreePage<'a> {
         self.starts.get(block).map_or(self.used.len(), |&start| u16::from_le_bytes(start).into())
     }
 
+    /// A guess at how far `key` lies from a block's first key to the next block's, from 0 to 1.
+    #[inline]
+    pub fn share_before(&self, block: usize, key: &[u8]) -> f32 {
+        let Some([low, high]) =
+            self.heads[block..].first_chunk().map(|pair| pair.map(u64::from_le_bytes))
+        else {
+            return 0.5;
+        };
+        (head(key, self.prefix_len).wrapping_sub(low) as f32 / high.wrapping_sub(low) as f32)
+            .min(1.0)
+    }
+
     /// The last block whose first key is not above `key`.
     #[inline]
     pub fn find_block(&self, key: &[u8]) -> Checked<Option<usize>> {
@@ -195,33 +201,6 @@ impl<'a> TreePage<'a> {
             }
         }
         Ok(high.checked_sub(1))
-    }
-
-    /// The cell with the greatest key that is not above `key`. It rebuilds no keys: how much a cell
-    /// shares with the one before is mostly enough to place it.
-    #[inline]
-    pub fn floor(&self, key: &[u8]) -> Checked<Option<Floor<'a>>> {
-        let Some(block) = self.find_block(key)? else { return Ok(None) };
-        let (start, end) = (self.block_start(block), self.block_start(block + 1));
-        prefetch(self.used.get(start + 64..end).unwrap_or_default());
-        let mut best = self.cell(start)?;
-        let mut matched = common_prefix(best.suffix, key);
-        while best.end < end {
-            let cell = self.cell(best.end)?;
-            if cell.shared < matched {
-                break;
-            }
-            if cell.shared == matched {
-                let rest = &key[matched..];
-                let more = common_prefix(cell.suffix, rest);
-                if cell.suffix.get(more) > rest.get(more) {
-                    break;
-                }
-                matched += more;
-            }
-            best = cell;
-        }
-        Ok(Some(Floor { value: best.value, matched, key_len: best.shared + best.suffix.len() }))
     }
 }
 

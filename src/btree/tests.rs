@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 
 use super::*;
-use crate::page::PageWriter;
+use crate::page::{PageIndex, PageWriter, Pages};
 
 /// Keys from a tiny alphabet behind a few long stems, so that they share prefixes and heads.
 fn random_key(rng: &mut Rng, stems: &[Vec<u8>]) -> Vec<u8> {

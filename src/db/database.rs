@@ -163,6 +163,10 @@ impl Database {
         transaction.commit().map(|()| result)
     }
 
+    pub(crate) fn is_read_only(&self) -> bool {
+        matches!(self.0.role, Role::Follower(_))
+    }
+
     /// Waits until every commit so far is on the disk. Only
     /// [`Durability::Buffered`](crate::Durability::Buffered) needs it.
     pub fn sync(&self) -> Result<()> {
@@ -210,7 +214,7 @@ impl std::panic::UnwindSafe for Database {}
 impl fmt::Debug for Database {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Database")
-            .field("read_only", &matches!(self.0.role, Role::Follower(_)))
+            .field("read_only", &self.is_read_only())
             .field("commit", &self.last_commit().number)
             .finish_non_exhaustive()
     }

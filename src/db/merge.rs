@@ -78,7 +78,7 @@ fn take_in(
         };
         let links = node.links().map(|link: Link<'_>| {
             let target = link.target().map(translate).transpose()?;
-            Ok(link.retargeted(target))
+            Ok(Link::new(link.into_dwitlit_id(), target))
         });
         let links = links.collect::<Result<Vec<_>>>()?;
         let (dwitlit_id, data, confirmed) =

@@ -5,12 +5,16 @@ mod listeners;
 mod merge;
 mod open;
 mod options;
+pub mod store;
 mod transaction;
 
 pub use database::Database;
 pub use listeners::ListenerId;
 pub use merge::MergeReport;
 pub use options::Options;
+pub use store::Store;
 pub use transaction::Transaction;
+#[cfg(feature = "server")]
+pub use transaction::Unacknowledged;
 
 pub use crate::write::Durability;

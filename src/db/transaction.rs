@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::Database;
 use super::open::Role;
-use crate::model::{CommitNumber, GraphNode, Link, NodeId, Removal};
+use crate::model::{Commit, CommitNumber, GraphNode, Link, NodeId, Removal};
 use crate::query::{Gate, Readable, Snapshot, Source, Watch};
 use crate::write::{NewNode, Stored, Writer};
 use crate::{Error, Result};
@@ -33,7 +33,7 @@ use crate::{Error, Result};
 #[must_use = "a transaction rolls back unless it is committed"]
 pub struct Transaction {
     db: Database,
-    /// Only ending the transaction takes it away.
+    /// Only dropping the transaction takes it away.
     writer: Option<Box<Writer>>,
     /// Shared with the iterators made since the last change.
     gate: OnceCell<Gate>,
@@ -113,20 +113,41 @@ impl Transaction {
     ///
     /// If writing fails, none of them has. If syncing fails, the database refuses further writes,
     /// and reopening it shows either all of them or none.
-    pub fn commit(mut self) -> Result<()> {
-        let commit = self.writer().commit()?;
-        // Even an answer that changed nothing may rest on a commit that is not durable yet.
-        let seen = self.writer().draft().commit.number;
-        self.end();
-        if let Role::Writer { syncer, .. } = &self.db.0.role {
-            syncer.acknowledge(seen)?;
-        }
-        commit.into_iter().for_each(|commit| self.db.notify(commit));
-        Ok(())
+    pub fn commit(self) -> Result<()> {
+        self.write_commit()?.acknowledge().map(drop)
     }
 
-    /// Drops whatever is uncommitted, and lets the next writer in.
-    fn end(&mut self) {
+    /// The first half of a commit, after which the next writer has its turn.
+    pub(crate) fn write_commit(mut self) -> Result<Unacknowledged> {
+        let commit = self.writer().commit()?;
+        Ok(Unacknowledged {
+            seen: self.writer().draft().commit.number,
+            db: self.db.clone(),
+            commit,
+        })
+    }
+}
+
+/// A transaction that has ended, and may not be durable yet.
+pub struct Unacknowledged {
+    db: Database,
+    commit: Option<Commit>,
+    /// Even an answer that changed nothing may rest on a commit that is not durable yet.
+    seen: CommitNumber,
+}
+
+impl Unacknowledged {
+    /// Waits for the sync and tells the listeners. Gives the commit, if there was one.
+    pub fn acknowledge(self) -> Result<Option<Commit>> {
+        if let Role::Writer { syncer, .. } = &self.db.0.role {
+            syncer.acknowledge(self.seen)?;
+        }
+        Ok(self.commit.inspect(|&commit| self.db.notify(commit)))
+    }
+}
+
+impl Drop for Transaction {
+    fn drop(&mut self) {
         self.close_gate();
         if let (Some(mut writer), Role::Writer { turns, .. }) =
             (self.writer.take(), &self.db.0.role)
@@ -134,12 +155,6 @@ impl Transaction {
             writer.roll_back();
             turns.give_back(writer);
         }
-    }
-}
-
-impl Drop for Transaction {
-    fn drop(&mut self) {
-        self.end();
     }
 }
 

@@ -1,5 +1,7 @@
 //! Building indexes from node records, by sorting.
 
+use std::cmp::Ordering;
+
 use super::tree::TreeWriter;
 use super::{IndexKind, Key, Posting, Segment, Tail, Tree};
 use crate::Result;
@@ -45,6 +47,15 @@ impl<'a> Entry<'a> {
     }
 
     #[inline]
+    fn compare_rest(&self, other: &Self) -> Ordering {
+        // Most are empty, and `memcmp` on an empty slice's dangling pointer is slow on some processors.
+        if self.rest.is_empty() || other.rest.is_empty() {
+            return self.rest.len().cmp(&other.rest.len());
+        }
+        self.rest.cmp(other.rest)
+    }
+
+    #[inline]
     fn posting(&self) -> Posting {
         Posting { source: self.source, link_index: self.link_index }
     }
@@ -67,11 +78,12 @@ pub fn tree(
     let mut writer = TreeWriter::new(kind, first.id, entries.len() as u64);
     let mut key = Vec::new();
     for same_head in entries.chunk_by_mut(|a, b| a.head == b.head) {
-        same_head.sort_unstable_by_key(|entry| (entry.rest, entry.posting()));
-        for list in same_head.chunk_by(|a, b| a.rest == b.rest) {
+        same_head
+            .sort_unstable_by(|a, b| a.compare_rest(b).then_with(|| a.posting().cmp(&b.posting())));
+        for list in same_head.chunk_by(|a, b| a.compare_rest(b).is_eq()) {
             key.clear();
             key.extend_from_slice(&list[0].head().to_be_bytes()[..list[0].head_len.into()]);
-            key.extend_from_slice(list[0].rest);
+            key.extend(list[0].rest.iter().copied());
             writer.start_list(out, &key)?;
             list.iter().try_for_each(|entry| writer.push(out, entry.posting()))?;
         }

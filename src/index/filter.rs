@@ -47,14 +47,15 @@ pub struct Filter {
 }
 
 impl Filter {
+    /// The word that holds a key's bits.
     #[inline]
-    pub fn column(&self) -> Column {
-        Column { first_page: self.first_page, wide: true, base: 0 }
+    pub fn word<'a>(&self, pages: &Pages<'a>, probe: Probe) -> Checked<&'a [u8; 8]> {
+        Column::entry(pages, self.first_page, probe.word(self.words))
     }
 
     #[inline]
     pub fn may_contain(&self, pages: &Pages<'_>, probe: Probe) -> Checked<bool> {
-        Ok(self.column().get(pages, probe.word(self.words))? & probe.bits() == probe.bits())
+        Ok(u64::from_le_bytes(*self.word(pages, probe)?) & probe.bits() == probe.bits())
     }
 }
 

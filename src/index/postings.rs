@@ -12,6 +12,7 @@
 //! The step is the rise in source from the posting before, or from the part's first id.
 
 use super::IndexKind;
+use crate::btree::Floor;
 use crate::encoding::{Decoder, put_varint};
 use crate::model::{Backlink, NodeId};
 
@@ -53,11 +54,11 @@ pub fn list_key(tree_key: &[u8]) -> &[u8] {
     }
 }
 
-/// Whether an entry whose key has `key_len` bytes, and `matched` in common with the key that was
-/// searched for, is a chunk of the list under that key's first `list_len` bytes.
+/// What a search for one of `key`'s chunks found, unless that belongs to an earlier list.
 #[inline]
-pub fn is_chunk_of(list_len: usize, key_len: usize, matched: usize) -> bool {
-    if key_len == list_len { matched == list_len } else { matched > list_len }
+pub fn chunk_of<'a>(key: &[u8], found: Floor<'a>) -> Option<&'a [u8]> {
+    let is_first = found.key_len == key.len() && found.matched == key.len();
+    (is_first || found.matched > key.len()).then_some(found.value)
 }
 
 #[inline]

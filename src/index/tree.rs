@@ -9,6 +9,7 @@ use crate::encoding::Decoder;
 use crate::error::{Checked, Damage};
 use crate::model::NodeId;
 use crate::page::{PageIndex, PageWriter, Pages};
+use crate::storage::prefetch;
 
 /// Where a tree is, and how much it holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,6 +36,11 @@ impl<'a> Index<'a> {
         self.tree.filter.may_contain(&self.pages, probe)
     }
 
+    #[inline]
+    pub fn prefetch_filter(&self, probe: Probe) -> Checked<()> {
+        self.tree.filter.word(&self.pages, probe).map(|word| prefetch(word))
+    }
+
     /// The chunk of `key`'s list that `posting` falls in, or without one the first chunk.
     #[inline]
     pub fn chunk(&self, key: &[u8], posting: Option<Posting>) -> Checked<Option<&'a [u8]>> {
@@ -42,9 +48,7 @@ impl<'a> Index<'a> {
             None => btree::floor(&self.pages, self.tree.root, key)?,
             Some(at) => btree::floor(&self.pages, self.tree.root, &postings::chunk_key(key, at))?,
         };
-        Ok(found
-            .filter(|found| postings::is_chunk_of(key.len(), found.key_len, found.matched))
-            .map(|found| found.value))
+        Ok(found.and_then(|found| postings::chunk_of(key, found)))
     }
 
     /// The postings in one of this index's chunks.

@@ -9,7 +9,7 @@ use crate::error::Damage;
 use crate::storage::{Offset, Storage};
 use crate::{Error, Result};
 
-const MAGIC: [u8; 12] = *b"\x89dwitlit\r\n\x1a\n";
+pub const MAGIC: [u8; 12] = *b"\x89dwitlit\r\n\x1a\n";
 pub const VERSION: u32 = 1;
 
 #[derive(Clone, Copy, Pod, Zeroable)]

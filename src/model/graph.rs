@@ -39,18 +39,14 @@ pub struct Cycle(pub Vec<usize>);
 
 impl Cycle {
     /// Spells the cycle out as `a -> b -> a`, leaving out the middle of a long one.
-    pub fn path(&self, name: impl Fn(usize) -> String) -> String {
+    pub fn into_error(self, mut name: impl FnMut(usize) -> String) -> Error {
         const SHOWN: usize = 16;
         let mut names: Vec<_> = self.0.iter().take(SHOWN).map(|&member| name(member)).collect();
         if self.0.len() > SHOWN {
             names.push(format!("({} more)", self.0.len() - SHOWN));
         }
         names.extend(names.first().cloned());
-        names.join(" -> ")
-    }
-
-    pub fn into_error(self, name: impl Fn(usize) -> String) -> Error {
-        Error::Cycle { path: self.path(name), members: self.0 }
+        Error::Cycle { path: names.join(" -> "), members: self.0 }
     }
 }
 

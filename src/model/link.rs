@@ -39,8 +39,8 @@ impl<'a> Link<'a> {
         Self { dwitlit_id: dwitlit_id.into(), target }
     }
 
-    pub(crate) fn retargeted(self, target: Option<NodeId>) -> Self {
-        Self { target, ..self }
+    pub(crate) fn into_dwitlit_id(self) -> Cow<'a, str> {
+        self.dwitlit_id
     }
 
     /// The dwitlit id that the link points to.

@@ -8,7 +8,7 @@ use std::ops::RangeInclusive;
 
 use super::{PageIndex, PageKind, PageWriter, Pages};
 use crate::Result;
-use crate::encoding::{Decoder, padded, put_varints};
+use crate::encoding::{Decoder, put_varints};
 use crate::error::Checked;
 
 const START: usize = 8;
@@ -59,18 +59,23 @@ impl Column {
     #[inline]
     pub fn get(&self, pages: &Pages<'_>, index: u64) -> Checked<u64> {
         let value = if self.wide {
-            u64::from_le_bytes(self.entry(pages, index)?)
+            u64::from_le_bytes(*Self::entry(pages, self.first_page, index)?)
         } else {
-            u32::from_le_bytes(self.entry(pages, index)?).into()
+            u32::from_le_bytes(*Self::entry(pages, self.first_page, index)?).into()
         };
         Ok(self.base.wrapping_add(value))
     }
 
+    /// An entry's bytes, which this does not read yet.
     #[inline]
-    fn entry<const WIDTH: usize>(&self, pages: &Pages<'_>, index: u64) -> Checked<[u8; WIDTH]> {
+    pub fn entry<'a, const WIDTH: usize>(
+        pages: &Pages<'a>,
+        first_page: PageIndex,
+        index: u64,
+    ) -> Checked<&'a [u8; WIDTH]> {
         let per_page = CAPACITY / WIDTH as u64;
-        let page = pages.get(PageIndex(self.first_page.0 + index / per_page))?;
-        Ok(padded(&page.bytes[START + (index % per_page) as usize * WIDTH..]))
+        let page = pages.get(PageIndex(first_page.0 + index / per_page))?;
+        Ok(&page.bytes[START..].as_chunks().0[(index % per_page) as usize])
     }
 
     pub fn encode(&self, out: &mut Vec<u8>) {

@@ -85,7 +85,13 @@ impl<'a> Pages<'a> {
         Self { bytes, extents, verified: None }
     }
 
+    /// The buffer that the pages lie in.
     #[inline]
+    pub fn bytes(&self) -> &'a [u8] {
+        self.bytes
+    }
+
+    #[inline(always)]
     pub fn get(&self, index: PageIndex) -> Checked<Page<'a>> {
         let Extents { shift, page_count, starts } = self.extents;
         match starts.get((index.0 >> shift) as usize) {

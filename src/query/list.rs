@@ -1,12 +1,15 @@
 //! One key's postings across all parts, without those of removed nodes.
 
-use crate::btree::MAX_VALUE;
+use crate::btree;
 use crate::encoding::Decoder;
 use crate::error::{Checked, Damage};
 use crate::index::postings::{self, FULL_CHUNK};
-use crate::index::{IndexKind, Key, Posting, Probe};
+use crate::index::{Index, IndexKind, Key, Part, Posting, Probe};
 use crate::model::{NodeId, dwitlit_id};
 use crate::state::State;
+
+/// How many parts are searched side by side, so that they wait for memory together.
+const ABREAST: usize = 4;
 
 /// A cursor that moves one way only: forwards with [`next`](Self::next) and
 /// [`first_from`](Self::first_from), or backwards with [`last_until`](Self::last_until).
@@ -15,34 +18,44 @@ use crate::state::State;
 pub struct List {
     kind: IndexKind,
     key: Vec<u8>,
-    probe: Probe,
     /// No source is lower. A specific link's source is newer than its target.
     lowest: NodeId,
-    /// The part that the chunk came from, or that the first one is looked for in.
-    part: usize,
-    chunk: Chunk,
+    /// The chunks that have been found and not yet read to their end, the first one last.
+    chunks: [Chunk; ABREAST],
+    chunk_count: usize,
+    /// The first part that has not been searched.
+    next_part: usize,
     /// Postings up to this one have been passed.
     passed: Option<Posting>,
     /// The last answer to a seek, which stays right until a seek goes beyond it.
     answer: Option<Option<NodeId>>,
 }
 
+#[derive(Clone, Copy, Default)]
 struct Chunk {
-    bytes: [u8; MAX_VALUE],
-    len: usize,
-    read: usize,
-    previous: NodeId,
-    /// What had been passed when this was looked up. `None` before the first look-up.
-    found_at: Option<Option<Posting>>,
+    part: u32,
+    /// Whether the list may go on in this part.
+    is_full: bool,
+    /// Where the unread bytes lie among the part's.
+    next: usize,
+    end: usize,
+    previous: u64,
+}
+
+impl Chunk {
+    #[inline]
+    fn new(part: usize, index: &Index<'_>, bytes: &[u8]) -> Self {
+        let next = bytes.as_ptr().addr() - index.pages.bytes().as_ptr().addr();
+        let is_full = bytes.len() >= FULL_CHUNK;
+        Self { part: part as u32, is_full, next, end: next + bytes.len(), previous: index.base.0 }
+    }
 }
 
 impl List {
     #[inline]
     pub fn new(kind: IndexKind, key: &[u8]) -> Self {
-        let previous = NodeId(0);
-        let chunk = Chunk { bytes: [0; MAX_VALUE], len: 0, read: 0, previous, found_at: None };
-        let (key, probe) = (key.to_vec(), Probe::of(key));
-        Self { kind, key, probe, lowest: NodeId(0), part: 0, chunk, passed: None, answer: None }
+        let (key, chunks, lowest) = (key.to_vec(), Default::default(), NodeId(0));
+        Self { kind, key, lowest, chunks, chunk_count: 0, next_part: 0, passed: None, answer: None }
     }
 
     /// The list under a dwitlit id that a user gave. An invalid one has no postings.
@@ -72,18 +85,27 @@ impl List {
     #[inline]
     pub fn next(&mut self, state: &State) -> Checked<Option<Posting>> {
         loop {
-            let chunk = &mut self.chunk;
-            if chunk.read == chunk.len {
-                if !self.load_chunk(state)? {
+            let Some(chunk) = self.chunks[..self.chunk_count].last_mut() else {
+                if state.part(self.next_part).is_none() {
                     return Ok(None);
                 }
+                self.search_ahead(state)?;
+                continue;
+            };
+            if chunk.next == chunk.end {
+                self.leave_chunk(state)?;
                 continue;
             }
-            let mut input = Decoder(&chunk.bytes[chunk.read..chunk.len]);
-            let Some(posting) = postings::decode(self.kind, chunk.previous, &mut input) else {
-                return Err(self.malformed(state));
+            let bytes = match state.segments.get(chunk.part as usize) {
+                Some(_) => state.log.stored.bytes(),
+                None => index_of(state, chunk, self.kind)?.pages.bytes(),
             };
-            (chunk.read, chunk.previous) = (chunk.len - input.0.len(), posting.source);
+            let mut input = Decoder(&bytes[chunk.next..chunk.end]);
+            let Some(posting) = postings::decode(self.kind, NodeId(chunk.previous), &mut input)
+            else {
+                return Err(index_of(state, chunk, self.kind)?.malformed());
+            };
+            (chunk.next, chunk.previous) = (chunk.end - input.0.len(), posting.source.0);
             if Some(posting) > self.passed {
                 self.passed = Some(posting);
                 if state.still_exists(posting.source)? {
@@ -93,38 +115,59 @@ impl List {
         }
     }
 
-    /// Finds the next chunk that may hold a posting not yet passed.
-    fn load_chunk(&mut self, state: &State) -> Checked<bool> {
-        let may_continue = |found_at| self.chunk.len >= FULL_CHUNK && found_at != self.passed;
-        if self.chunk.found_at.take().is_some_and(|found_at| !may_continue(found_at)) {
-            self.part += 1;
-        }
-        let lowest = self.passed.map_or(self.lowest, |passed| passed.source.max(self.lowest));
-        while let Some(part) = state.part(self.part) {
-            let (first_id, last_id) = part.ids();
-            if last_id >= lowest
-                && let Some(index) = part.index(&state.log, self.kind)?
-                && index.may_contain(self.probe)?
-                && let Some(bytes) =
-                    index.chunk(&self.key, self.passed.filter(|at| at.source >= first_id))?
-            {
-                let chunk = &mut self.chunk;
-                chunk.bytes[..bytes.len()].copy_from_slice(bytes);
-                (chunk.len, chunk.read) = (bytes.len(), 0);
-                (chunk.previous, chunk.found_at) = (index.base, Some(self.passed));
-                return Ok(true);
+    /// Replaces a chunk that has been read with the one that follows `passed` in its part, if any.
+    #[inline]
+    fn leave_chunk(&mut self, state: &State) -> Checked<()> {
+        self.chunk_count -= 1;
+        let chunk = &mut self.chunks[self.chunk_count];
+        if chunk.is_full {
+            let index = index_of(state, chunk, self.kind)?;
+            let next = index
+                .chunk(&self.key, self.passed)?
+                .map(|bytes| Chunk::new(chunk.part as usize, &index, bytes));
+            // At the end of the list, the search finds the same chunk again.
+            if let Some(next) = next.filter(|next| next.end != chunk.end) {
+                *chunk = next;
+                self.chunk_count += 1;
             }
-            self.part += 1;
         }
-        Ok(false)
+        Ok(())
     }
 
-    #[cold]
-    fn malformed(&self, state: &State) -> Damage {
-        match state.part(self.part).map(|part| part.index(&state.log, self.kind)) {
-            Some(Ok(Some(index))) => index.malformed(),
-            _ => Damage::at(state.commit.end, "a posting list is malformed"),
+    /// Finds the key's first chunk in the next few parts that may have it.
+    fn search_ahead(&mut self, state: &State) -> Checked<()> {
+        let (key, probe) = (&*self.key, Probe::of(&self.key));
+        let lowest = self.passed.map_or(self.lowest, |passed| passed.source.max(self.lowest));
+        let (mut searches, mut count) = ([None; ABREAST], 0);
+        while count < ABREAST
+            && let Some(part) = state.part(self.next_part)
+        {
+            // A large part will probably have the key, so asking its filter would only add a miss.
+            let is_large =
+                matches!(part, Part::Sealed(segment) if segment.len * 4 >= state.end_ordinal().0);
+            if part.ids().1 >= lowest
+                && let Some(index) = part.index(&state.log, self.kind)?
+                && (is_large || index.may_contain(probe)?)
+                && let Some(leaf) = btree::leaf(&index.pages, index.tree.root, key)?
+            {
+                searches[count] = Some((self.next_part, index, leaf));
+                count += 1;
+            }
+            self.next_part += 1;
         }
+        let mut blocks = [None; ABREAST];
+        for (block, (_, _, leaf)) in blocks.iter_mut().zip(searches.iter().flatten()) {
+            *block = leaf.block(key)?;
+        }
+        for (search, block) in searches.iter().zip(&blocks).rev() {
+            if let (Some((part, index, _)), Some(block)) = (search, block)
+                && let Some(bytes) = postings::chunk_of(key, block.floor(key)?)
+            {
+                self.chunks[self.chunk_count] = Chunk::new(*part, index, bytes);
+                self.chunk_count += 1;
+            }
+        }
+        Ok(())
     }
 
     /// The lowest source that is `id` or higher. Calls must not decrease `id`.
@@ -149,7 +192,7 @@ impl List {
         for part in state.parts().rev().take_while(|part| part.ids().1 >= self.lowest) {
             if part.ids().0 <= id
                 && let Some(index) = part.index(&state.log, self.kind)?
-                && index.may_contain(self.probe)?
+                && index.may_contain(Probe::of(&self.key))?
             {
                 while let Some(Posting { source, .. }) =
                     index.last_posting(&self.key, Posting::last_of(id))?
@@ -164,4 +207,11 @@ impl List {
         }
         Ok(None)
     }
+}
+
+/// The index that a chunk was found in.
+fn index_of<'a>(state: &'a State, chunk: &Chunk, kind: IndexKind) -> Checked<Index<'a>> {
+    let index =
+        state.part(chunk.part as usize).map_or(Ok(None), |part| part.index(&state.log, kind))?;
+    index.ok_or(Damage::at(state.commit.end, "an index has gone missing"))
 }

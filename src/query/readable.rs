@@ -6,13 +6,13 @@ use super::reach::{Direction, Walk};
 use super::{
     BacklinkQuery, Change, IdRange, Iter, List, NodeQuery, Snapshot, Stats, Watch, history,
 };
-use crate::Result;
 use crate::error::Checked;
 use crate::index::IndexKind;
 use crate::model::{
     self, Backlink, Commit, CommitNumber, ContentHash, Link, Node, NodeId, link_list,
 };
 use crate::state::State;
+use crate::{Error, Result};
 
 /// What a handle supplies in order to be [`Readable`]. It is not exported, which seals that trait.
 pub trait Source {
@@ -40,7 +40,7 @@ fn iterate<T>(
 /// [`Transaction`](crate::Transaction).
 ///
 /// Listings are lazy and come from indexes. Looking up an invalid dwitlit id finds nothing. Any
-/// read can fail with [`Error::Corrupt`](crate::Error::Corrupt).
+/// read can fail with [`Error::Corrupt`].
 pub trait Readable: Source {
     /// The node with this internal id.
     #[inline]
@@ -130,6 +130,15 @@ pub trait Readable: Source {
         iterate(self, &self.view(), query.run())
     }
 
+    /// Like [`select_nodes`](Self::select_nodes), but it gives the nodes themselves.
+    fn load_nodes(&self, query: NodeQuery) -> Iter<Node> {
+        let (view, mut next) = (self.view().into_owned(), query.run());
+        Iter::new(self.watch(view.state().commit.number), move || {
+            let Some(id) = next(view.state())? else { return Ok(None) };
+            view.get_data_node(id)?.ok_or(Error::NoSuchNode { id }).map(Some)
+        })
+    }
+
     /// The backlinks that a [`BacklinkQuery`] describes, by source, then link index.
     fn select_backlinks(&self, query: BacklinkQuery) -> Iter<Backlink> {
         iterate(self, &self.view(), query.run())
@@ -192,7 +201,7 @@ pub trait Readable: Source {
 
     /// What the commits after `commit` did, in order.
     ///
-    /// Fails with [`Error::NoSuchCommit`](crate::Error::NoSuchCommit) if `commit` is in the future
+    /// Fails with [`Error::NoSuchCommit`] if `commit` is in the future
     /// or older than the last compaction.
     ///
     /// ```

@@ -171,7 +171,11 @@ fn id_range(db: &impl Readable, model: &Model, choices: &mut Choices) {
     let range = if resumed { range.after(after) } else { range };
     let within = |id: &str| {
         (!resumed || id > after)
-            && if by_prefix { id.starts_with(prefix) } else { bounds.contains(&id) }
+            && if by_prefix {
+                id.starts_with(prefix)
+            } else {
+                RangeBounds::<str>::contains(&bounds, id)
+            }
     };
 
     let nodes = model.nodes.iter().map(|(&id, entry)| (entry.0.dwitlit_id.clone(), id));

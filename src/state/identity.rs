@@ -82,14 +82,16 @@ impl State {
         key: HashKey,
         confirm: impl Fn(Location) -> Checked<Option<T>>,
     ) -> Checked<Option<T>> {
+        let probe = Probe::of(&key);
+        let indexes =
+            || self.segments.iter().rev().filter_map(|segment| segment.index(&self.log, kind));
+        indexes().try_for_each(|index| index.prefetch_filter(probe))?;
         for location in self.tail.candidates(key).filter_map(|slot| self.in_tail(slot)) {
             if let Some(found) = confirm(location)? {
                 return Ok(Some(found));
             }
         }
-        let probe = Probe::of(&key);
-        for index in self.segments.iter().rev().filter_map(|segment| segment.index(&self.log, kind))
-        {
+        for index in indexes() {
             let mut limit = index.may_contain(probe)?.then_some(Posting::MAX);
             while let Some(posting) =
                 limit.map_or(Ok(None), |limit| index.last_posting(&key, limit))?

@@ -89,11 +89,18 @@ impl State {
             .map(|(placed, ordinal)| placed.map(|placed| Location::new(Ordinal(ordinal), placed)))
     }
 
+    /// The first segment with an id that is `id` or higher.
+    #[inline]
+    fn segment_from(&self, id: NodeId) -> Option<&Segment> {
+        self.segments
+            .get(self.segments.partition_point(|segment| segment.last_id < id))
+            .map(Arc::as_ref)
+    }
+
     /// The first node record whose id is `id` or higher.
     #[inline]
     pub fn locate_from(&self, id: NodeId) -> Checked<Option<Location>> {
-        let number = self.segments.partition_point(|segment| segment.last_id < id);
-        if let Some(segment) = self.segments.get(number) {
+        if let Some(segment) = self.segment_from(id) {
             return self.in_segment(segment, segment.rank(&self.log, id)?).map(Some);
         }
         Ok(self.in_tail(self.tail.rank(id)? as usize))
@@ -152,10 +159,22 @@ impl State {
         self.locate(id)?.map_or(Ok(None), |location| self.live_at(location))
     }
 
-    /// Whether a node exists, without reading its record.
+    /// Whether a node exists, without reading its record or even where that is.
     #[inline]
     pub fn exists(&self, id: NodeId) -> Checked<bool> {
-        self.locate(id)?.map_or(Ok(false), |location| Ok(!self.is_removed_at(location)?))
+        let location = match self.segment_from(id) {
+            Some(segment) => {
+                let slot = segment.rank(&self.log, id)?;
+                Some((segment.id_at(&self.log, slot)?, Ordinal(segment.first_ordinal.0 + slot)))
+            }
+            None => self.in_tail(self.tail.rank(id)? as usize).map(|at| (at.id, at.ordinal)),
+        };
+        match location {
+            Some((found, ordinal)) if found == id => {
+                Ok(self.marks.get(&self.log, ordinal)? != Mark::Removed)
+            }
+            _ => Ok(false),
+        }
     }
 
     /// Whether a node that an index names still exists. Indexes keep removed nodes until compaction.

@@ -39,6 +39,8 @@ struct Progress {
     durable: (CommitNumber, Offset),
     syncs_started: u64,
     syncs_ended: u64,
+    /// Saves a lone writer the system call that waking would cost.
+    has_waiters: bool,
     /// Once set, nothing more is written: the kernel may have dropped any of the unsynced pages.
     failure: Option<String>,
 }
@@ -58,6 +60,7 @@ impl Syncer {
             durable,
             syncs_started: 0,
             syncs_ended: 0,
+            has_waiters: false,
             failure: None,
         };
         Self { durability, published, progress: Mutex::new(progress), sync_ended: Condvar::new() }
@@ -129,6 +132,7 @@ impl Syncer {
         while !done(&progress) {
             progress.check()?;
             if progress.syncs_started > progress.syncs_ended {
+                progress.has_waiters = true;
                 progress = self.sync_ended.wait(progress).unpoison();
                 continue;
             }
@@ -138,7 +142,9 @@ impl Syncer {
             let synced = storage.sync();
             progress = self.lock();
             progress.syncs_ended += 1;
-            self.sync_ended.notify_all();
+            if std::mem::take(&mut progress.has_waiters) {
+                self.sync_ended.notify_all();
+            }
             synced.inspect_err(|error| progress.failure = Some(error.to_string()))?;
             progress.durable = (covered.commit.number, covered.commit.end);
             if self.durability == Durability::Synced {

@@ -1,0 +1,62 @@
+//! Saying what to do about an error.
+
+use std::io::{self, ErrorKind};
+
+use dwitlit::Error;
+
+use crate::output::printable;
+
+fn io_kind(error: &anyhow::Error) -> Option<ErrorKind> {
+    error.chain().find_map(|cause| cause.downcast_ref::<io::Error>()).map(io::Error::kind)
+}
+
+pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    io_kind(error) == Some(ErrorKind::BrokenPipe)
+}
+
+/// The error with its causes, and a hint on a line of its own if there is one.
+pub fn explain(error: &anyhow::Error) -> String {
+    let mut message = String::new();
+    for cause in error.chain().map(ToString::to_string) {
+        // The library's messages quote their own causes.
+        if !message.ends_with(&cause) {
+            message.extend([if message.is_empty() { "" } else { ": " }, &cause]);
+        }
+    }
+    printable(&message) + &hint(error).map(|hint| format!("\nhint: {hint}")).unwrap_or_default()
+}
+
+fn hint(error: &anyhow::Error) -> Option<&'static str> {
+    Some(match (error.downcast_ref::<Error>(), io_kind(error)) {
+        (Some(Error::NotADatabase { .. }), _) => {
+            "the database comes first; to read another kind of file, use `dwitlit import DB FILE`"
+        }
+        (Some(Error::Corrupt { .. }), _) => {
+            "`dwitlit salvage DB NEW` copies what is intact to a new file"
+        }
+        (Some(Error::Locked { .. }), _) => {
+            "reading commands work meanwhile; if a server has the file, give its http:// URL as DB"
+        }
+        (Some(Error::InvalidInput { .. } | Error::Cycle { .. }), _) => {
+            "nothing was imported; correct the file and run this again"
+        }
+        (Some(Error::NoSuchCommit { .. }), _) => "`dwitlit log DB` lists the commits",
+        (Some(Error::NoSuchNode { .. }), _) => "`dwitlit list DB` lists the nodes",
+        (Some(Error::ReadOnly), _) => "start the server without --read-only to write through it",
+        (Some(Error::Remote { code: None, .. }), _) => {
+            "check the URL, and that `dwitlit serve` is running there"
+        }
+        (Some(Error::Remote { code: Some(code), .. }), _) if code == "unauthorized" => {
+            "put the server's token in DWITLIT_TOKEN"
+        }
+        (_, Some(ErrorKind::NotFound)) => {
+            "check the path; only `import`, `set`, `merge` and `serve` create a database"
+        }
+        (_, Some(ErrorKind::AlreadyExists)) => {
+            "nothing was overwritten; choose a name that is not taken"
+        }
+        (_, Some(ErrorKind::AddrInUse)) => "choose another port with --listen",
+        (_, Some(ErrorKind::StorageFull)) => "nothing was lost; free some space and run this again",
+        _ => return None,
+    })
+}

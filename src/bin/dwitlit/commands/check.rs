@@ -1,0 +1,56 @@
+//! `dwitlit check`
+
+use std::io::Write;
+
+use anyhow::{Result, ensure};
+use dwitlit::Problem;
+use serde_json::{Value, json};
+
+use crate::location::Location;
+use crate::output::{Output, count};
+use crate::progress;
+
+#[derive(clap::Args)]
+#[command(after_help = "It fails if anything is wrong.
+
+Example:
+  dwitlit check sky.dwdb")]
+pub struct Args {
+    /// The database file
+    db: Location,
+}
+
+pub fn run(args: Args, out: &mut Output) -> Result<()> {
+    let db = args.db.read_file()?;
+    let report = progress::during("checking", || db.check())?;
+    let problems = count(report.problems.len() as u64, "problem");
+    let summary = format!(
+        "checked {} and {}: {problems}",
+        count(report.records, "record"),
+        count(report.pages, "page")
+    );
+    let json = json!({"records": report.records, "pages": report.pages});
+    // The verdict must not depend on whether anyone reads the details.
+    let printed =
+        print_report(out, json, &report.problems, summary).and_then(|()| Ok(out.flush()?));
+    ensure!(
+        report.problems.is_empty(),
+        "the database is damaged; `dwitlit salvage DB NEW` copies what is intact to a new file"
+    );
+    printed
+}
+
+/// Prints the problems and then the summary, or all in one JSON object.
+pub fn print_report(
+    out: &mut Output,
+    mut json: Value,
+    problems: &[Problem],
+    summary: String,
+) -> Result<()> {
+    json["problems"] = problems
+        .iter()
+        .map(|problem| json!({"offset": problem.offset, "reason": problem.reason}))
+        .collect();
+    let lines: Vec<_> = problems.iter().map(Problem::to_string).chain([summary]).collect();
+    out.either(json, lines.join("\n"))
+}

@@ -1,0 +1,34 @@
+//! `dwitlit confirm`
+
+use anyhow::Result;
+use dwitlit::NodeId;
+use serde_json::json;
+
+use crate::location::{Location, Missing, internal_id, no_such_node};
+use crate::output::Output;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  dwitlit confirm sky.dwdb 3
+  dwitlit confirm sky.dwdb 3 --clear")]
+pub struct Args {
+    /// The database file, or a server's http:// URL
+    db: Location,
+    /// The node's internal id
+    #[arg(value_name = "N", value_parser = internal_id)]
+    id: NodeId,
+    /// Clear the flag instead of setting it
+    #[arg(long)]
+    clear: bool,
+}
+
+pub fn run(Args { db, id, clear }: Args, out: &mut Output) -> Result<()> {
+    if !db.write(Missing::Refuse, |db| Ok(db.update_confirmation_flag(id, !clear)?))? {
+        return Err(no_such_node(id));
+    }
+    let flag = if clear { "unconfirmed" } else { "confirmed" };
+    out.either(
+        json!({"internal_id": u64::from(id), "confirmed": !clear}),
+        format_args!("node {id} is {flag}"),
+    )
+}

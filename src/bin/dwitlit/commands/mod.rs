@@ -1,0 +1,83 @@
+//! The commands, one to a file.
+
+mod backlinks;
+mod backup;
+mod check;
+mod compact;
+mod completions;
+mod confirm;
+mod export;
+mod get;
+mod import;
+mod list;
+mod log;
+mod merge;
+mod remove;
+mod salvage;
+mod serve;
+mod set;
+mod stats;
+
+use crate::output::Output;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Take in a text, JSON Lines or SQLite file, all or nothing
+    Import(import::Args),
+    /// Write the nodes as text, JSON Lines, SQLite or DOT
+    Export(export::Args),
+    /// Add a node, or find it, and print its internal id
+    Set(set::Args),
+    /// Show one node
+    Get(get::Args),
+    /// Remove a node that no specific link points to
+    Remove(remove::Args),
+    /// Set or clear a node's confirmation flag
+    Confirm(confirm::Args),
+    /// List nodes
+    List(list::Args),
+    /// List the links that point to a dwitlit id or to a node
+    Backlinks(backlinks::Args),
+    /// List the commits, or what they changed
+    Log(log::Args),
+    /// Show counts and sizes
+    Stats(stats::Args),
+    /// Verify every byte, hash, link and index
+    Check(check::Args),
+    /// Rewrite the file without removed nodes and history
+    Compact(compact::Args),
+    /// Take in the nodes of another database
+    Merge(merge::Args),
+    /// Copy a database to a new file, even while it is written
+    Backup(backup::Args),
+    /// Copy what is intact in a damaged file to a new one
+    Salvage(salvage::Args),
+    /// Serve a database over HTTP, with a page to browse it
+    Serve(serve::Args),
+    /// Print the completion script for a shell
+    Completions(completions::Args),
+}
+
+impl Command {
+    pub fn run(self, out: &mut Output) -> anyhow::Result<()> {
+        match self {
+            Self::Import(args) => import::run(args, out),
+            Self::Export(args) => export::run(args, out),
+            Self::Set(args) => set::run(args, out),
+            Self::Get(args) => get::run(args, out),
+            Self::Remove(args) => remove::run(args, out),
+            Self::Confirm(args) => confirm::run(args, out),
+            Self::List(args) => list::run(args, out),
+            Self::Backlinks(args) => backlinks::run(args, out),
+            Self::Log(args) => log::run(args, out),
+            Self::Stats(args) => stats::run(args, out),
+            Self::Check(args) => check::run(args, out),
+            Self::Compact(args) => compact::run(args, out),
+            Self::Merge(args) => merge::run(args, out),
+            Self::Backup(args) => backup::run(args, out),
+            Self::Salvage(args) => salvage::run(args, out),
+            Self::Serve(args) => serve::run(args, out),
+            Self::Completions(args) => completions::run(args, out),
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! `dwitlit salvage`
+
+use std::fmt::Write;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use serde_json::json;
+
+use super::check::print_report;
+use crate::location::Location;
+use crate::output::{Output, count};
+use crate::progress;
+
+#[derive(clap::Args)]
+#[command(after_help = "Nodes keep their internal ids and flags. Stop any writer first.
+
+Example:
+  dwitlit salvage damaged.dwdb rescued.dwdb")]
+pub struct Args {
+    /// The damaged file, which is only read
+    db: Location,
+    /// The new database, which must not exist
+    new: PathBuf,
+}
+
+pub fn run(Args { db, new }: Args, out: &mut Output) -> Result<()> {
+    let from = db.file()?;
+    let report = progress::during("salvaging", || dwitlit::salvage(from, &new))?;
+    let lost: Vec<[u64; 2]> =
+        report.lost.iter().map(|ids| [*ids.start(), *ids.end()].map(u64::from)).collect();
+
+    let mut summary = format!("saved {} to {new:?}", count(report.nodes, "node"));
+    for [first, last] in &lost {
+        write!(
+            summary,
+            "\nlost: {}",
+            if first == last {
+                format!("node {first}")
+            } else {
+                format!("any nodes from {first} to {last}")
+            }
+        )?;
+    }
+    if report.uncommitted > 0 {
+        write!(
+            summary,
+            "\n{} after the last intact commit may be from an unfinished transaction",
+            count(report.uncommitted, "change")
+        )?;
+    }
+    print_report(
+        out,
+        json!({"nodes": report.nodes, "lost": lost, "uncommitted": report.uncommitted}),
+        &report.problems,
+        summary,
+    )
+}

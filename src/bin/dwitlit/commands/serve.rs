@@ -1,0 +1,78 @@
+//! `dwitlit serve`
+
+use std::io::Write;
+use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use dwitlit::{Database, Server};
+use serde_json::json;
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::location::{Location, Missing, TOKEN_VARIABLE};
+use crate::output::Output;
+
+#[derive(clap::Args)]
+#[command(after_help = "SIGINT or SIGTERM stops it and closes the file cleanly.
+
+Examples:
+  dwitlit serve sky.dwdb
+  dwitlit serve sky.dwdb --listen 0.0.0.0:7474 --token-file token.txt --read-only")]
+pub struct Args {
+    /// The database file, which is created if it is missing
+    db: Location,
+    /// The address and port, or a port alone; any address but loopback needs a token
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7474", value_parser = address)]
+    listen: SocketAddr,
+    /// Refuse writes, and follow the file's own writer instead
+    #[arg(long)]
+    read_only: bool,
+    /// Require the bearer token in this file [default: the one in DWITLIT_TOKEN, if that is set]
+    #[arg(long, value_name = "FILE")]
+    token_file: Option<PathBuf>,
+}
+
+fn address(text: &str) -> Result<SocketAddr, String> {
+    let port = text.parse().ok().map(|port: u16| (Ipv4Addr::LOCALHOST, port).into());
+    port.or_else(|| text.to_socket_addrs().ok()?.next())
+        .ok_or("expected an address and port, such as 127.0.0.1:7474".into())
+}
+
+pub fn run(args: Args, out: &mut Output) -> Result<()> {
+    let token = match &args.token_file {
+        Some(path) => Some(
+            std::fs::read_to_string(path)
+                .with_context(|| format!("cannot read the token in {path:?}"))?,
+        ),
+        None => std::env::var_os(TOKEN_VARIABLE).map(|token| token.to_string_lossy().into_owned()),
+    };
+    ensure!(
+        token.is_some() || args.listen.ip().to_canonical().is_loopback(),
+        "listening beyond loopback needs a bearer token; put one in {TOKEN_VARIABLE} or name a --token-file"
+    );
+    let mut serve = |db: &Database| serve(db, args.listen, token.as_deref().map(str::trim), out);
+    if args.read_only {
+        serve(&args.db.read_file()?)
+    } else {
+        args.db.write_file(Missing::Create, serve)
+    }
+}
+
+fn serve(db: &Database, address: SocketAddr, token: Option<&str>, out: &mut Output) -> Result<()> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
+    // The handlers are in place before anyone can learn that the server is up.
+    let (mut interrupt, mut terminate) = runtime.block_on(async {
+        anyhow::Ok((signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?))
+    })?;
+    let server = Server::start(db.clone(), address, token)?;
+    let url = format!("http://{}", server.address());
+    out.either(json!({"url": url}), format_args!("listening on {url}"))?;
+    out.flush()?;
+    runtime.block_on(async {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    });
+    Ok(())
+}

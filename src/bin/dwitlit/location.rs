@@ -1,0 +1,188 @@
+//! The DB argument: a file, or a server's URL.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+use dwitlit::{
+    Client, Database, IdRange, Iter, Node, NodeId, NodeQuery, Options, Readable, Snapshot, Stats,
+    Store,
+};
+
+/// How long to wait for another writer, so that commands in a script can overlap.
+const PATIENCE: Duration = Duration::from_secs(3);
+
+pub const TOKEN_VARIABLE: &str = "DWITLIT_TOKEN";
+
+#[derive(Clone)]
+pub enum Location {
+    File(PathBuf),
+    Server(String),
+}
+
+impl From<OsString> for Location {
+    fn from(argument: OsString) -> Self {
+        match argument.to_str() {
+            Some(url) if url.starts_with("http://") || url.starts_with("https://") => {
+                Self::Server(url.to_owned())
+            }
+            _ => Self::File(argument.into()),
+        }
+    }
+}
+
+/// Whether a writing command may create its database.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Missing {
+    Create,
+    Refuse,
+}
+
+impl Location {
+    pub fn file(&self) -> Result<&Path> {
+        match self {
+            Self::File(path) => Ok(path),
+            Self::Server(_) => {
+                bail!("this needs a database file, not a URL; run it where the server's file is")
+            }
+        }
+    }
+
+    pub fn read_file(&self) -> Result<Database> {
+        Ok(Database::open_read_only(self.file()?)?)
+    }
+
+    /// Runs `work` as the file's writer. If that fails, a file that was made for it is removed.
+    pub fn write_file<T>(
+        &self,
+        missing: Missing,
+        work: impl FnOnce(&Database) -> Result<T>,
+    ) -> Result<T> {
+        let path = self.file()?;
+        let is_new = path.symlink_metadata().is_err();
+        let db =
+            Options::new().create(missing == Missing::Create).lock_timeout(PATIENCE).open(path)?;
+        work(&db).inspect_err(|_| {
+            if is_new && db.last_commit().number == 0.into() {
+                let _ = std::fs::remove_file(path);
+            }
+        })
+    }
+
+    pub fn write<T>(
+        &self,
+        missing: Missing,
+        work: impl FnOnce(&dyn Store) -> Result<T>,
+    ) -> Result<T> {
+        match self {
+            Self::File(_) => self.write_file(missing, |db| work(db)),
+            Self::Server(url) => work(&connect(url)?),
+        }
+    }
+}
+
+fn connect(url: &str) -> Result<Client> {
+    Ok(match std::env::var(TOKEN_VARIABLE) {
+        Ok(token) => Client::with_token(url, token.trim())?,
+        Err(_) => Client::new(url)?,
+    })
+}
+
+/// The arguments of a command that reads.
+#[derive(clap::Args)]
+pub struct Source {
+    /// The database file, or a server's http:// URL
+    #[arg(value_hint = clap::ValueHint::FilePath)]
+    pub db: Location,
+    /// Read the file as it was at this commit
+    #[arg(long, value_name = "COMMIT")]
+    at: Option<u64>,
+}
+
+impl Source {
+    pub fn snapshot(&self) -> Result<Snapshot> {
+        let db = self.db.read_file()?;
+        Ok(self.at.map_or_else(|| db.snapshot(), |commit| db.snapshot_at(commit.into()))?)
+    }
+
+    pub fn open(&self) -> Result<Reader> {
+        match &self.db {
+            Location::Server(_) if self.at.is_some() => {
+                bail!("--at needs a database file, not a URL")
+            }
+            Location::Server(url) => connect(url).map(Reader::Server),
+            Location::File(_) => self.snapshot().map(Reader::File),
+        }
+    }
+}
+
+/// The reads that the commands make, from either kind of database.
+pub enum Reader {
+    File(Snapshot),
+    Server(Client),
+}
+
+pub type Nodes = Box<dyn Iterator<Item = dwitlit::Result<Node>>>;
+
+/// Makes the same call on either kind.
+macro_rules! on_either {
+    ($reader:expr, $($call:tt)+) => {
+        match $reader {
+            Reader::File(db) => db.$($call)+,
+            Reader::Server(db) => db.$($call)+,
+        }
+    };
+}
+
+impl Reader {
+    pub fn node(&self, id: NodeId) -> Result<Node> {
+        on_either!(self, get_data_node(id))?.ok_or_else(|| no_such_node(id))
+    }
+
+    pub fn general_backlinks(&self, dwitlit_id: &str) -> Iter<dwitlit::Backlink> {
+        on_either!(self, iterate_general_backlinks(dwitlit_id))
+    }
+
+    pub fn specific_backlinks(&self, id: NodeId) -> Result<Iter<dwitlit::Backlink>> {
+        on_either!(self, iterate_specific_backlinks(id))?.ok_or_else(|| no_such_node(id))
+    }
+
+    pub fn stats(&self) -> Result<Stats> {
+        match self {
+            Self::File(db) => Ok(db.stats()),
+            Self::Server(db) => Ok(db.stats()?),
+        }
+    }
+
+    pub fn nodes(&self, dwitlit_id: Option<&str>) -> Nodes {
+        Box::new(match self {
+            Self::File(db) => {
+                db.load_nodes(dwitlit_id.map_or_else(NodeQuery::all, NodeQuery::with_dwitlit_id))
+            }
+            Self::Server(db) => db.load_nodes(dwitlit_id),
+        })
+    }
+
+    pub fn nodes_with_prefix(&self, prefix: &str) -> Nodes {
+        match self {
+            Self::File(db) => {
+                let (found, db) = (db.iterate_data_nodes_in(IdRange::prefix(prefix)), db.clone());
+                Box::new(found.filter_map(move |item| {
+                    item.and_then(|(_, id)| db.get_data_node(id)).transpose()
+                }))
+            }
+            Self::Server(db) => Box::new(db.load_nodes_with_prefix(prefix)),
+        }
+    }
+}
+
+pub fn no_such_node(id: NodeId) -> anyhow::Error {
+    anyhow::anyhow!("node {id} does not exist; `dwitlit list DB` shows those that do")
+}
+
+/// Reads `7` or `@7`.
+pub fn internal_id(text: &str) -> Result<NodeId, String> {
+    let number = text.strip_prefix('@').unwrap_or(text).parse::<u64>();
+    number.map(NodeId::from).map_err(|_| "an internal id is a number, such as 7".to_owned())
+}

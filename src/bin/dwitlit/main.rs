@@ -1,0 +1,51 @@
+//! The `dwitlit` command.
+
+mod advice;
+mod commands;
+mod location;
+mod output;
+mod progress;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use commands::Command;
+use output::Output;
+
+const EXAMPLES: &str = "\
+Examples:
+  dwitlit set sky.dwdb star --data 'The sun' --confirm
+  dwitlit set sky.dwdb earth --link planet --link star@1
+  dwitlit backlinks sky.dwdb @1
+  dwitlit export sky.dwdb --format dot | dot -Tsvg > sky.svg
+  dwitlit serve sky.dwdb
+
+A DB that starts with http:// is a server. Its token is taken from DWITLIT_TOKEN.";
+
+/// Reads, writes, converts and serves dwitlit databases.
+#[derive(Parser)]
+#[command(name = "dwitlit", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Print one JSON object a line
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let mut out = Output::new(cli.json);
+    let outcome = cli.command.run(&mut out);
+    let flushed = out.flush();
+    match outcome.and(flushed.map_err(Into::into)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if advice::is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            let _ = writeln!(io::stderr(), "error: {}", advice::explain(&error));
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! Standard output, for people or as JSON.
+
+use std::fmt::Display;
+use std::io::{self, BufWriter, StdoutLock, Write};
+
+use anyhow::Result;
+use dwitlit::{Link, Node, interchange};
+
+pub struct Output {
+    pub json: bool,
+    out: BufWriter<StdoutLock<'static>>,
+}
+
+impl Output {
+    pub fn new(json: bool) -> Self {
+        Self { json, out: BufWriter::with_capacity(1 << 16, io::stdout().lock()) }
+    }
+
+    /// Prints one of the two forms of a result.
+    pub fn either(&mut self, json: serde_json::Value, text: impl Display) -> Result<()> {
+        Ok(if self.json { writeln!(self, "{json}") } else { writeln!(self, "{text}") }?)
+    }
+
+    /// Prints a node on one line, shortened unless it is JSON.
+    pub fn node_line(&mut self, node: Node) -> Result<()> {
+        if self.json {
+            let mut line = Vec::new();
+            interchange::export_json_lines([Ok(node)], &mut line)?;
+            return Ok(self.write_all(&line)?);
+        }
+        Ok(writeln!(self, "{}", summary(&node))?)
+    }
+}
+
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.out.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}
+
+/// Tells the user something that is not a result.
+pub fn note(text: impl Display) {
+    let _ = writeln!(io::stderr(), "{text}");
+}
+
+/// `1 node`, `2 nodes`.
+pub fn count(number: u64, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// A link as `--link` takes it.
+pub fn link(link: &Link<'_>) -> String {
+    link.target().map_or_else(
+        || link.dwitlit_id().to_owned(),
+        |target| format!("{}@{target}", link.dwitlit_id()),
+    )
+}
+
+/// `3  earth +  [planet star@1]  "Our home"`
+pub fn summary(node: &Node) -> String {
+    const LINKS: usize = 6;
+    const BYTES: usize = 72;
+    let mut links: Vec<_> = node.links().take(LINKS).map(|it| link(&it)).collect();
+    links.extend((node.links().len() > LINKS).then(|| "…".to_owned()));
+    let data = node.data();
+    // Cutting before a continuation byte would split a character.
+    let cut = (BYTES..BYTES + 4)
+        .find(|&at| data.get(at).is_none_or(|byte| byte & 0xc0 != 0x80))
+        .unwrap_or(BYTES);
+    let (shown, more) = if data.len() > cut { (&data[..cut], "…") } else { (data, "") };
+    let flag = if node.is_confirmed() { " +" } else { "" };
+    format!(
+        "{}  {}{flag}  [{}]  {}{more}",
+        node.id(),
+        node.dwitlit_id(),
+        links.join(" "),
+        quoted(shown)
+    )
+}
+
+/// Any bytes between quotes, with escapes for all that is not printable text.
+pub fn quoted(bytes: &[u8]) -> String {
+    let pieces = bytes.utf8_chunks().map(|chunk| {
+        let text = format!("{:?}", chunk.valid());
+        format!("{}{}", &text[1..text.len() - 1], chunk.invalid().escape_ascii())
+    });
+    format!("\"{}\"", pieces.collect::<String>())
+}
+
+/// Text with its control characters escaped.
+pub fn printable(text: &str) -> String {
+    text.chars()
+        .map(|c| if c.is_control() { c.escape_debug().to_string() } else { c.to_string() })
+        .collect()
+}
+
+/// Escapes everything but printable text and line feeds, for raw output that goes to a terminal.
+pub struct Escaping<W>(pub W);
+
+impl<W: Write> Write for Escaping<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        for chunk in bytes.utf8_chunks() {
+            let lines: Vec<_> = chunk.valid().split('\n').map(printable).collect();
+            write!(self.0, "{}{}", lines.join("\n"), chunk.invalid().escape_ascii())?;
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}

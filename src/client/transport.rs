@@ -1,0 +1,167 @@
+//! Requests, and turning their failures back into errors.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use ureq::http::{HeaderValue, Request, Response, Uri, header};
+use ureq::{Agent, Body};
+
+pub use ureq::http::Method;
+
+use crate::error::printable;
+use crate::protocol::{COMMIT_HEADER, JsonError};
+use crate::query::Watch;
+use crate::{CommitNumber, Error, Result};
+
+/// More than a page can be: one node of 16 MiB, with every byte escaped, and a little else.
+const MAX_JSON: u64 = 128 << 20;
+
+pub struct Transport {
+    pub url: String,
+    authorization: Option<HeaderValue>,
+    agent: Agent,
+    /// How many commits this client has made.
+    commits: Arc<AtomicU64>,
+}
+
+/// `None` in place of the server's error with this code.
+pub fn unless<T>(expected: &str, result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(Error::Remote { code: Some(code), .. }) if code == expected => Ok(None),
+        other => other.map(Some),
+    }
+}
+
+impl Transport {
+    pub fn new(url: &str, token: Option<&str>) -> Result<Self> {
+        let agent = Agent::config_builder()
+            .http_status_as_error(false)
+            .max_redirects(0)
+            .proxy(None)
+            // The server closes idle connections after 30 seconds.
+            .max_idle_age(Duration::from_secs(15))
+            .timeout_connect(Some(Duration::from_secs(10)))
+            .timeout_global(Some(Duration::from_secs(300)))
+            .build();
+        let url = printable(url.trim_end_matches('/'));
+        let mut transport =
+            Self { url, authorization: None, agent: agent.into(), commits: Arc::default() };
+        let is_plain = |uri: Uri| {
+            uri.scheme_str() == Some("http") && uri.host().is_some_and(|host| !host.is_empty())
+        };
+        if !transport.url.parse().is_ok_and(is_plain) || transport.url.contains(['?', '#', '@']) {
+            return Err(transport.failure("a server's URL has the form http://HOST:PORT"));
+        }
+        let authorization =
+            token.map(|token| HeaderValue::try_from(format!("Bearer {token}"))).transpose();
+        transport.authorization =
+            authorization.map_err(|_| transport.failure("the token holds a control character"))?;
+        Ok(transport)
+    }
+
+    /// Ends an iterator once this client makes another commit.
+    pub fn watch(&self) -> Watch {
+        Watch::Commits(
+            Arc::clone(&self.commits),
+            CommitNumber(self.commits.load(Ordering::Acquire)),
+        )
+    }
+
+    pub fn get<T: DeserializeOwned>(&self, path: &str, query: &[(&str, &str)]) -> Result<T> {
+        self.json(self.call(Method::GET, path, query, None)?)
+    }
+
+    pub fn send<T: DeserializeOwned>(
+        &self,
+        method: Method,
+        path: &str,
+        query: &[(&str, &str)],
+        body: &impl Serialize,
+    ) -> Result<T> {
+        let body = serde_json::to_vec(body).map_err(|error| self.failure(error))?;
+        self.json(self.call(method, path, query, Some(body))?)
+    }
+
+    pub fn delete(&self, path: &str) -> Result<()> {
+        self.call(Method::DELETE, path, &[], None).map(drop)
+    }
+
+    pub fn bytes(&self, path: &str, limit: u64) -> Result<Vec<u8>> {
+        self.read(self.call(Method::GET, path, &[], None)?, limit)
+    }
+
+    fn call(
+        &self,
+        method: Method,
+        path: &str,
+        query: &[(&str, &str)],
+        body: Option<Vec<u8>>,
+    ) -> Result<Response<Body>> {
+        let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(query).finish();
+        let mut request =
+            Request::builder().method(method).uri(format!("{}/v1/{path}?{query}", self.url));
+        if let Some(authorization) = &self.authorization {
+            request = request.header(header::AUTHORIZATION, authorization);
+        }
+        let response = match body {
+            None => request.body(()).map(|request| self.agent.run(request)),
+            Some(body) => {
+                // Asking first lets the server refuse a large body before it is sent.
+                if body.len() > 1 << 20 {
+                    request = request.header(header::EXPECT, "100-continue");
+                }
+                request
+                    .header(header::CONTENT_TYPE, "application/json")
+                    .body(body)
+                    .map(|request| self.agent.run(request))
+            }
+        };
+        let response =
+            response.map_err(|error| self.failure(error))?.map_err(|error| self.failure(error))?;
+        if response.headers().contains_key(COMMIT_HEADER) {
+            self.commits.fetch_add(1, Ordering::Release);
+        }
+        if response.status().is_success() { Ok(response) } else { Err(self.refusal(response)) }
+    }
+
+    fn refusal(&self, response: Response<Body>) -> Error {
+        let status = response.status();
+        let Ok(JsonError { code, message, offset, .. }) = self.json(response) else {
+            return self.failure(format_args!("it answered {status}; is this a dwitlit server?"));
+        };
+        let message = printable(&format!("{message:.2000}"));
+        match (&*code, offset) {
+            ("read_only", _) => Error::ReadOnly,
+            ("corrupt", Some(offset)) => Error::Corrupt { offset, reason: message },
+            _ => Error::Remote { url: self.url.clone(), code: Some(code), message },
+        }
+    }
+
+    fn read(&self, response: Response<Body>, limit: u64) -> Result<Vec<u8>> {
+        response
+            .into_body()
+            .into_with_config()
+            .limit(limit + 1)
+            .read_to_vec()
+            .map_err(|error| self.failure(error))
+    }
+
+    fn json<T: DeserializeOwned>(&self, response: Response<Body>) -> Result<T> {
+        serde_json::from_slice(&self.read(response, MAX_JSON)?).map_err(|_| self.malformed("JSON"))
+    }
+
+    pub fn malformed(&self, what: &str) -> Error {
+        self.failure(format_args!("it sent {what} that no dwitlit server would"))
+    }
+
+    fn failure(&self, message: impl std::fmt::Display) -> Error {
+        Error::Remote {
+            url: self.url.clone(),
+            code: None,
+            message: printable(&message.to_string()),
+        }
+    }
+}

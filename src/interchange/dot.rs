@@ -1,0 +1,71 @@
+//! Drawing nodes with Graphviz.
+
+use std::io::Write;
+
+use super::{output_error, write_each};
+use crate::{Node, Result};
+
+const PREAMBLE: &str = r##"digraph dwitlit {
+  rankdir=LR;
+  node [shape=box, style="rounded,filled", fillcolor=white, fontname=Helvetica, fontsize=11];
+  edge [fontname=Helvetica, fontsize=9];
+"##;
+
+/// Writes `nodes` as a graph in Graphviz's DOT language.
+///
+/// A node is a box, green if it is confirmed. A specific link is a solid arrow to its target, and
+/// a general link a dashed one to a bare dwitlit id. A target that is not among `nodes` is drawn
+/// with its ids alone.
+pub fn export_dot(
+    nodes: impl IntoIterator<Item = Result<Node>>,
+    mut out: impl Write,
+) -> Result<()> {
+    out.write_all(PREAMBLE.as_bytes()).map_err(output_error)?;
+    // Dwitlit ids need no escaping, since they hold neither quotes nor backslashes.
+    let mut out = write_each(nodes, out, |node, out| {
+        let (name, id) = (node.dwitlit_id(), node.id());
+        let fill = if node.is_confirmed() { "#d5efd5" } else { "white" };
+        writeln!(
+            out,
+            r#"  "{name} @{id}" [label="{name} @{id}{}", fillcolor="{fill}"];"#,
+            label(node.data())
+        )?;
+        for (index, link) in node.links().enumerate() {
+            let to = link.dwitlit_id();
+            write!(out, r#"  "{name} @{id}" -> "#)?;
+            match link.target() {
+                Some(target) => writeln!(out, r#""{to} @{target}" [label={index}];"#)?,
+                None => {
+                    writeln!(
+                        out,
+                        r#""{to}" [label={index}, style=dashed, arrowhead=open, color=gray45];"#
+                    )?;
+                    writeln!(out, r#"  "{to}" [shape=plaintext, style="", fontcolor=gray35];"#)?;
+                }
+            }
+        }
+        Ok(())
+    })?;
+    out.write_all(b"}\n").and_then(|()| out.flush()).map_err(output_error)
+}
+
+/// The start of the data as a second line of a label, in which nothing has a meaning to Graphviz.
+fn label(data: &[u8]) -> String {
+    const SHOWN: usize = 48;
+    let text = match str::from_utf8(data) {
+        Ok("") => return String::new(),
+        Ok(text) => text,
+        Err(_) => return format!(r"\n({} bytes)", data.len()),
+    };
+    let mut label = String::from(r"\n");
+    for c in text.chars().take(SHOWN) {
+        match c {
+            '"' | '\\' => label.extend(['\\', c]),
+            '&' => label.push_str("&amp;"),
+            '\'' => label.push(c),
+            _ => label.push_str(&c.escape_debug().to_string().replace('\\', r"\\")),
+        }
+    }
+    label.extend(text.chars().nth(SHOWN).map(|_| '…'));
+    label
+}

@@ -1,0 +1,199 @@
+//! What all imports share: entries that point at each other by labels, in any order.
+//!
+//! An entry whose targets are stored can be stored at once. For the others only a place in the
+//! file and the targets are kept. They are ordered at the end, and then read a second time.
+
+use std::fmt::Display;
+use std::ops::Range;
+
+use crate::model::{Link, MAX_NODE_ID, NodeId, graph};
+use crate::write::NewNode;
+use crate::{Error, Result, Transaction};
+
+/// What an import did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ImportReport {
+    /// How many entries became new nodes.
+    pub added: u64,
+    /// How many matched a node that was there already.
+    pub existing: u64,
+    /// How many had an internal id in the file, and have another in the database.
+    pub renumbered: u64,
+    /// How many specific links in an SQLite file had another dwitlit id than their target. They
+    /// were given the target's.
+    pub corrected_links: u64,
+}
+
+/// An entry's number. It gets one when it is first read or linked to.
+pub type Slot = usize;
+
+/// One entry of a file. It is reused, so reading one allocates nothing.
+#[derive(Default)]
+pub struct Entry {
+    /// The dwitlit id, then those of the links.
+    text: String,
+    id_len: usize,
+    links: Vec<(Range<usize>, Option<Slot>)>,
+    pub data: Vec<u8>,
+    pub confirmed: Option<bool>,
+}
+
+impl Entry {
+    /// Empties the entry, and gives it a dwitlit id.
+    pub fn reset(&mut self, dwitlit_id: &str) {
+        dwitlit_id.clone_into(&mut self.text);
+        (self.id_len, self.confirmed) = (dwitlit_id.len(), None);
+        self.links.clear();
+        self.data.clear();
+    }
+
+    pub fn push_link(&mut self, dwitlit_id: &str, target: Option<Slot>) {
+        self.links.push((self.text.len()..self.text.len() + dwitlit_id.len(), target));
+        self.text.push_str(dwitlit_id);
+    }
+
+    pub fn dwitlit_id(&self) -> &str {
+        &self.text[..self.id_len]
+    }
+
+    pub fn targets(&self) -> impl Iterator<Item = Slot> {
+        self.links.iter().filter_map(|(_, target)| *target)
+    }
+}
+
+/// An entry that has been seen but not stored. `Place` is where to read it again.
+pub struct Waiting<Place> {
+    pub slot: Slot,
+    pub place: Place,
+    /// The internal id that the file gives it.
+    pub id: Option<i128>,
+    pub targets: Box<[Slot]>,
+}
+
+pub struct Importer<'a, Place> {
+    tx: &'a mut Transaction,
+    /// By slot, each entry's node once it is stored.
+    stored: Vec<Option<NodeId>>,
+    waiting: Vec<Waiting<Place>>,
+    report: ImportReport,
+}
+
+impl<'a, Place: Copy + Display> Importer<'a, Place> {
+    pub fn new(tx: &'a mut Transaction) -> Self {
+        Self { tx, stored: Vec::new(), waiting: Vec::new(), report: ImportReport::default() }
+    }
+
+    fn node_of(&self, slot: Slot) -> Option<NodeId> {
+        self.stored.get(slot).copied().flatten()
+    }
+
+    /// Stores an entry if its targets are stored, and otherwise leaves it for later.
+    pub fn offer(&mut self, slot: Slot, place: Place, entry: &Entry) -> Result<()> {
+        if entry.targets().all(|target| self.node_of(target).is_some()) {
+            return self.store(slot, place, entry, None).map(drop);
+        }
+        self.defer(Waiting { slot, place, id: None, targets: entry.targets().collect() });
+        Ok(())
+    }
+
+    pub fn defer(&mut self, entry: Waiting<Place>) {
+        self.waiting.push(entry);
+    }
+
+    /// The share of the entries so far that are stored.
+    pub fn share_stored(&self) -> f64 {
+        let stored = (self.report.added + self.report.existing) as f64;
+        stored / (stored + self.waiting.len() as f64).max(1.0)
+    }
+
+    fn store(
+        &mut self,
+        slot: Slot,
+        place: Place,
+        entry: &Entry,
+        wanted: Option<NodeId>,
+    ) -> Result<NodeId> {
+        let link = |(id, target): &(Range<usize>, Option<Slot>)| {
+            Link::new(
+                &entry.text[id.clone()],
+                target.map(|slot| self.node_of(slot).unwrap_or(NodeId(u64::MAX))),
+            )
+        };
+        let links: Vec<_> = entry.links.iter().map(link).collect();
+        let node = NewNode {
+            dwitlit_id: entry.dwitlit_id(),
+            links: &links,
+            data: &entry.data,
+            confirmed: entry.confirmed,
+        };
+        let stored = match self.tx.set(node, wanted) {
+            Ok(Some(stored)) => stored,
+            Ok(None) => {
+                return Err(Error::input(
+                    place,
+                    "a specific link has another dwitlit id than its target",
+                ));
+            }
+            Err(error @ (Error::InvalidId { .. } | Error::LimitExceeded { .. })) => {
+                return Err(Error::input(place, error));
+            }
+            Err(error) => return Err(error),
+        };
+        *if stored.is_new { &mut self.report.added } else { &mut self.report.existing } += 1;
+        self.stored.resize(self.stored.len().max(slot + 1), None);
+        self.stored[slot] = Some(stored.id);
+        Ok(stored.id)
+    }
+
+    /// Stores the waiting entries, targets first. Every target must have been offered or deferred.
+    ///
+    /// `last_id` is the highest id that the file's source ever gave out, if it says.
+    pub fn finish(
+        mut self,
+        last_id: Option<NodeId>,
+        mut read: impl FnMut(Place, &mut Entry) -> Result<()>,
+        mut progress: impl FnMut(f64),
+    ) -> Result<ImportReport> {
+        let already = self.share_stored();
+        let mut waiting = std::mem::take(&mut self.waiting);
+        waiting.sort_by_key(|entry| entry.id);
+        let mut position =
+            vec![None; waiting.iter().map(|entry| entry.slot + 1).max().unwrap_or(0)];
+        waiting.iter().enumerate().for_each(|(at, entry)| position[entry.slot] = Some(at));
+        let targets =
+            |at: usize| waiting[at].targets.iter().filter_map(|&slot| *position.get(slot)?);
+
+        let mut entry = Entry::default();
+        let order = graph::order(waiting.len(), targets).map_err(|cycle| {
+            cycle.into_error(|at| {
+                let place = waiting[at].place;
+                read(place, &mut entry)
+                    .map_or(place.to_string(), |()| format!("{} ({place})", entry.dwitlit_id()))
+            })
+        })?;
+        // Ids can be kept if they are in range, and every target is below its source already.
+        let in_range = |entry: &Waiting<Place>| {
+            entry.id.is_some_and(|id| (0..=MAX_NODE_ID.into()).contains(&id))
+        };
+        let keep =
+            self.tx.writer().is_unused() && order.is_sorted() && waiting.iter().all(in_range);
+
+        for (done, at) in order.into_iter().enumerate() {
+            let Waiting { slot, place, id, .. } = waiting[at];
+            read(place, &mut entry)?;
+            let stored =
+                self.store(slot, place, &entry, id.filter(|_| keep).map(|id| NodeId(id as u64)))?;
+            self.report.renumbered += u64::from(id.is_some_and(|id| id != stored.0.into()));
+            if done % 1024 == 0 {
+                progress(already + (1.0 - already) * done as f64 / waiting.len() as f64);
+            }
+        }
+        let last_id =
+            last_id.max(waiting.last().and_then(|entry| entry.id).map(|id| NodeId(id as u64)));
+        if let Some(last_id) = last_id.filter(|id| keep && id.0 < MAX_NODE_ID) {
+            self.tx.writer().reserve_ids(NodeId(last_id.0 + 1))?;
+        }
+        Ok(self.report)
+    }
+}

@@ -1,0 +1,93 @@
+//! The JSON shape of a node, which JSON Lines files, the server and the client share.
+
+use std::borrow::Cow;
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use serde::{Deserialize, Serialize};
+
+use crate::{Link, Node, NodeId};
+
+/// On input, all but the dwitlit id may be left out, and unknown fields are ignored.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(expecting = "a node object")]
+pub struct JsonNode<'a> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub internal_id: Option<u64>,
+    #[serde(borrow)]
+    pub dwitlit_id: Cow<'a, str>,
+    #[serde(borrow)]
+    pub links: Option<Vec<JsonLink<'a>>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub data: Option<Cow<'a, str>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub data_base64: Option<String>,
+    pub confirmed: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub hash: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(expecting = "a link object")]
+pub struct JsonLink<'a> {
+    #[serde(borrow)]
+    pub dwitlit_id: Cow<'a, str>,
+    pub target: Option<u64>,
+}
+
+impl<'a> JsonLink<'a> {
+    pub fn of(link: Link<'a>) -> Self {
+        Self { target: link.target().map(u64::from), dwitlit_id: link.into_dwitlit_id() }
+    }
+
+    pub fn link(&self) -> Link<'_> {
+        Link::new(&*self.dwitlit_id, self.target.map(NodeId))
+    }
+}
+
+impl<'a> JsonNode<'a> {
+    pub fn of(node: &'a Node) -> Self {
+        Self {
+            internal_id: Some(node.id().0),
+            hash: Some(node.hash().to_string()),
+            ..Self::new(node.dwitlit_id(), node.links(), node.data(), Some(node.is_confirmed()))
+        }
+    }
+
+    pub fn new(
+        id: &'a str,
+        links: impl Iterator<Item = Link<'a>>,
+        data: &'a [u8],
+        confirmed: Option<bool>,
+    ) -> Self {
+        let text = str::from_utf8(data).ok();
+        Self {
+            dwitlit_id: id.into(),
+            links: Some(links.map(JsonLink::of).collect()),
+            data: text.map(Cow::Borrowed),
+            data_base64: text.is_none().then(|| BASE64_STANDARD.encode(data)),
+            confirmed,
+            ..Self::default()
+        }
+    }
+
+    pub fn links(&self) -> impl Iterator<Item = Link<'_>> {
+        self.links.iter().flatten().map(JsonLink::link)
+    }
+
+    pub fn bytes(&self) -> Result<Cow<'_, [u8]>, String> {
+        bytes(self.data.as_deref(), self.data_base64.as_deref())
+    }
+}
+
+/// A node's data, from whichever of its two fields holds it.
+pub fn bytes<'a>(text: Option<&'a str>, base64: Option<&str>) -> Result<Cow<'a, [u8]>, String> {
+    match (text, base64) {
+        (Some(_), Some(_)) => Err("a node has either `data` or `data_base64`, not both".into()),
+        (_, Some(base64)) => BASE64_STANDARD
+            .decode(base64)
+            .map(Cow::Owned)
+            .map_err(|error| format!("`data_base64` is not base64: {error}")),
+        (text, None) => Ok(text.unwrap_or_default().as_bytes().into()),
+    }
+}

@@ -1,0 +1,148 @@
+//! JSON Lines: one node a line.
+
+use std::collections::HashMap;
+use std::io::{Read, Seek, Write};
+
+use serde::Serialize;
+use serde_json::error::Category;
+
+use super::importer::{Entry, Importer, Slot, Waiting};
+use super::input::{Input, Mark};
+use super::json::JsonNode;
+use super::{ImportReport, write_each};
+use crate::{Database, Error, Node, Result};
+
+/// Imports a JSON Lines file, whose `internal_id`s and `target`s refer to its own nodes.
+///
+/// A database that has never held a node keeps the file's internal ids, if every target is below
+/// its source.
+pub fn import_json_lines(
+    db: &Database,
+    input: impl Read + Seek,
+    progress: impl FnMut(f64),
+) -> Result<ImportReport> {
+    let mut lines = Lines { input: Input::new(input)?, line: Vec::new() };
+    let (mut entries, mut slots) = (Vec::new(), HashMap::<u64, Slot>::new());
+    while let Some((mark, node)) = lines.next()? {
+        if let Some(id) = node.internal_id
+            && let Some(earlier) = slots.insert(id, entries.len())
+        {
+            let (earlier, _, _): (Mark, _, _) = entries[earlier];
+            return Err(Error::input(mark, format!("internal id {id} is on {earlier} too")));
+        }
+        let targets: Box<[_]> = node.links().filter_map(|link| link.target()).collect();
+        entries.push((mark, node.internal_id, targets));
+    }
+    let slot_of = |target: crate::NodeId, mark: Mark| {
+        let missing = || {
+            Error::input(mark, format!("a link points to internal id {target}, which no line has"))
+        };
+        slots.get(&target.0).copied().ok_or_else(missing)
+    };
+    db.write(|tx| {
+        let mut importer = Importer::new(tx);
+        for (slot, (place, id, targets)) in entries.into_iter().enumerate() {
+            let targets =
+                targets.iter().map(|&target| slot_of(target, place)).collect::<Result<_>>()?;
+            importer.defer(Waiting { slot, place, id: id.map(i128::from), targets });
+        }
+        let read = |mark, entry: &mut Entry| {
+            lines.input.return_to(mark)?;
+            let (_, node) = lines
+                .next()?
+                .ok_or_else(|| Error::input(mark, "the file changed while it was read"))?;
+            entry.reset(&node.dwitlit_id);
+            for link in node.links() {
+                entry.push_link(
+                    link.dwitlit_id(),
+                    link.target().map(|target| slot_of(target, mark)).transpose()?,
+                );
+            }
+            entry
+                .data
+                .extend_from_slice(&node.bytes().map_err(|reason| Error::input(mark, reason))?);
+            entry.confirmed = node.confirmed;
+            Ok(())
+        };
+        importer.finish(None, read, progress)
+    })
+}
+
+/// Writes each of `nodes` as one line of JSON.
+pub fn export_json_lines(
+    nodes: impl IntoIterator<Item = Result<Node>>,
+    out: impl Write,
+) -> Result<()> {
+    write_each(nodes, out, |node, out| {
+        JsonNode::of(node)
+            .serialize(&mut serde_json::Serializer::with_formatter(&mut *out, TerminalSafe))?;
+        out.write_all(b"\n")
+    })
+    .map(drop)
+}
+
+/// Also escapes the control characters that JSON lets through but a terminal would obey.
+struct TerminalSafe;
+
+impl serde_json::ser::Formatter for TerminalSafe {
+    fn write_string_fragment<W: Write + ?Sized>(
+        &mut self,
+        out: &mut W,
+        text: &str,
+    ) -> std::io::Result<()> {
+        if !text.bytes().any(|byte| byte == 0x7f || byte == 0xc2) {
+            return out.write_all(text.as_bytes());
+        }
+        text.chars().try_for_each(|c| {
+            if c.is_control() { write!(out, "\\u{:04x}", c as u32) } else { write!(out, "{c}") }
+        })
+    }
+}
+
+struct Lines<R> {
+    input: Input<R>,
+    line: Vec<u8>,
+}
+
+impl<R: Read + Seek> Lines<R> {
+    /// The node on the next line that is not blank.
+    fn next(&mut self) -> Result<Option<(Mark, JsonNode<'_>)>> {
+        let mark = loop {
+            let mark = self.input.mark();
+            self.input.read_line(&mut self.line, usize::MAX)?;
+            if self.line.is_empty() {
+                return Ok(None);
+            } else if !self.line.trim_ascii().is_empty() {
+                break mark;
+            }
+        };
+        // Joining files with `cat` leaves their byte-order marks at the starts of lines.
+        let line =
+            self.line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&self.line).trim_ascii_end();
+        let node = match str::from_utf8(line) {
+            Err(error) => Err(format!(
+                "byte {} is not UTF-8, so save the file as UTF-8",
+                error.valid_up_to() + 1
+            )),
+            Ok(text) if text.trim_start().starts_with('[') => {
+                Err("this is a JSON array, not one object a line; `jq -c '.[]'` converts it"
+                    .to_owned())
+            }
+            Ok(text) => serde_json::from_str(text).map_err(|error| explain(text, &error)),
+        };
+        node.map(|node| Some((mark, node))).map_err(|reason| Error::input(mark, reason))
+    }
+}
+
+fn explain(line: &str, error: &serde_json::Error) -> String {
+    let message = error.to_string();
+    let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
+    let hint = match error.classify() {
+        Category::Eof => "; each node must be whole on one line, which `jq -c .` arranges",
+        Category::Syntax if line.contains('\r') => {
+            "; lines end in a bare CR, so save the file with LF line ends"
+        }
+        _ => "",
+    };
+    format!("{cause:.200} at column {}{hint}", error.column())
+}

@@ -1,0 +1,226 @@
+//! Reading the four tables.
+//!
+//! They have no index on a link's source, so all but the data is read in one pass and kept.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::path::Path;
+
+use rusqlite::types::ValueRef;
+use rusqlite::{Connection, OpenFlags, OptionalExtension};
+
+use crate::interchange::ImportReport;
+use crate::interchange::importer::{Entry, Importer, Slot, Waiting};
+use crate::model::dwitlit_id;
+use crate::{Database, Error, NodeId, Result};
+
+/// Imports an SQLite file of the TypeScript implementation, without changing it.
+///
+/// A database that has never held a node keeps the file's internal ids, if every target is below
+/// its source. A specific link is given its target's dwitlit id, whatever the file says.
+pub fn import_sqlite(
+    db: &Database,
+    path: impl AsRef<Path>,
+    progress: impl FnMut(f64),
+) -> Result<ImportReport> {
+    // A relative name could be taken for a URI, or for `:memory:`.
+    let path = Path::new(".").join(path);
+    let source =
+        Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY).map_err(unreadable)?;
+    source.execute_batch("BEGIN").map_err(unreadable)?;
+    let tables = Tables::read(&source)?;
+    let last_id =
+        source.query_row("SELECT seq FROM sqlite_sequence WHERE name = 'data_nodes'", [], |row| {
+            row.get(0)
+        });
+    let last_id = last_id.ok().and_then(|id: i64| u64::try_from(id).ok()).map(NodeId);
+
+    let report = db.write(|tx| {
+        let mut importer = Importer::new(tx);
+        for (slot, node) in tables.nodes.iter().enumerate() {
+            let targets = node.links.iter().filter_map(|link| link.target).collect();
+            importer.defer(Waiting { slot, place: node.row, id: Some(node.row.1.into()), targets });
+        }
+        importer.finish(last_id, |row, entry| tables.entry(&source, row, entry), progress)
+    })?;
+    Ok(ImportReport { corrected_links: tables.corrected_links, ..report })
+}
+
+fn unreadable(error: rusqlite::Error) -> Error {
+    Error::input("the SQLite file", error)
+}
+
+/// A table, and a key in it.
+#[derive(Clone, Copy)]
+struct Row(&'static str, i64);
+
+impl fmt::Display for Row {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "row {} of {}", self.1, self.0)
+    }
+}
+
+struct NodeRow {
+    row: Row,
+    name: i64,
+    data: i64,
+    link_count: i64,
+    confirmed: bool,
+    links: Vec<LinkRow>,
+}
+
+struct LinkRow {
+    index: i64,
+    name: i64,
+    target: Option<Slot>,
+}
+
+#[derive(Default)]
+struct Tables {
+    names: HashMap<i64, String>,
+    nodes: Vec<NodeRow>,
+    slots: HashMap<i64, Slot>,
+    corrected_links: u64,
+}
+
+/// Passes `each` the rows of a table. The first of `columns` is its key.
+fn each_row<T: for<'a> TryFrom<&'a rusqlite::Row<'a>, Error = rusqlite::Error>>(
+    source: &Connection,
+    table: &'static str,
+    columns: &str,
+    mut each: impl FnMut(Row, T) -> Result<()>,
+) -> Result<()> {
+    require_table(source, table)?;
+    let mut statement =
+        source.prepare(&format!("SELECT {columns} FROM {table}")).map_err(unreadable)?;
+    let mut rows = statement.query([]).map_err(unreadable)?;
+    while let Some(row) = rows.next().map_err(unreadable)? {
+        let place = Row(table, row.get(0).map_err(unreadable)?);
+        each(place, row.try_into().map_err(|error| Error::input(place, error))?)?;
+    }
+    Ok(())
+}
+
+/// A view would not do, since one can be made to run for ever.
+fn require_table(source: &Connection, table: &str) -> Result<()> {
+    let sql = "SELECT 1 FROM pragma_table_list WHERE name = ? AND type = 'table'";
+    let found = source.query_row(sql, [table], |_| Ok(())).optional().map_err(unreadable)?;
+    found.ok_or_else(|| {
+        Error::input(
+            "the SQLite file",
+            format!("it has no table {table}, so it holds no dwitlit nodes"),
+        )
+    })
+}
+
+impl Tables {
+    fn read(source: &Connection) -> Result<Self> {
+        let mut tables = Self::default();
+        require_table(source, "data_table")?;
+        each_row(
+            source,
+            "dwitlit_ids",
+            "dwitlit_id_id, CAST(dwitlit_id AS BLOB)",
+            |_, (key, name): (_, Vec<u8>)| {
+                tables.names.insert(key, String::from_utf8_lossy(&name).into_owned());
+                Ok(())
+            },
+        )?;
+        let columns = "internal_id, dwitlit_id_id, data_id, link_list_length, confirmation_flag";
+        each_row(source, "data_nodes", columns, |row, (id, name, data, link_count, confirmed)| {
+            tables.name(name, row)?;
+            if tables.slots.insert(id, tables.nodes.len()).is_some() {
+                return Err(Error::input(row, "two rows have this internal id"));
+            }
+            tables.nodes.push(NodeRow {
+                row,
+                name,
+                data,
+                link_count,
+                confirmed,
+                links: Vec::new(),
+            });
+            Ok(())
+        })?;
+        let columns = "link_id, source_internal_id, dwitlit_id_id, target_internal_id, link_index";
+        each_row(
+            source,
+            "links",
+            columns,
+            |row, (_, from, name, target, index): (i64, _, _, _, _)| {
+                tables.add_link(row, from, name, target, index)
+            },
+        )?;
+        for node in &mut tables.nodes {
+            node.links.sort_by_key(|link| link.index);
+            if !node.links.iter().map(|link| link.index).eq(0..node.link_count) {
+                let (stated, found) = (node.link_count, node.links.len());
+                return Err(Error::input(
+                    node.row,
+                    format!(
+                        "it should have {stated} links, numbered from 0, but the {found} in the links table are not those"
+                    ),
+                ));
+            }
+        }
+        Ok(tables)
+    }
+
+    /// The valid dwitlit id that `user` refers to. Unused rows may hold anything.
+    fn name(&self, key: i64, user: Row) -> Result<&str> {
+        let row = Row("dwitlit_ids", key);
+        let name = self
+            .names
+            .get(&key)
+            .ok_or_else(|| Error::input(user, format!("{row} does not exist")))?;
+        dwitlit_id::check(name)
+            .map_err(|error| Error::input(format_args!("{row}, used by {user}"), error))?;
+        Ok(name)
+    }
+
+    fn add_link(
+        &mut self,
+        row: Row,
+        from: i64,
+        mut name: i64,
+        target: Option<i64>,
+        index: i64,
+    ) -> Result<()> {
+        let slot = |id| {
+            let missing = || Error::input(row, format!("{} does not exist", Row("data_nodes", id)));
+            self.slots.get(&id).copied().ok_or_else(missing)
+        };
+        let (from, target) = (slot(from)?, target.map(slot).transpose()?);
+        if let Some(target) = target {
+            let stated = std::mem::replace(&mut name, self.nodes[target].name);
+            self.corrected_links += u64::from(self.names.get(&stated) != self.names.get(&name));
+        }
+        self.name(name, row)?;
+        self.nodes[from].links.push(LinkRow { index, name, target });
+        Ok(())
+    }
+
+    fn entry(&self, source: &Connection, row: Row, entry: &mut Entry) -> Result<()> {
+        let node = &self.nodes[self.slots[&row.1]];
+        entry.reset(&self.names[&node.name]);
+        entry.confirmed = Some(node.confirmed);
+        node.links.iter().for_each(|link| entry.push_link(&self.names[&link.name], link.target));
+        let mut statement = source
+            .prepare_cached("SELECT data FROM data_table WHERE data_id = ?")
+            .map_err(unreadable)?;
+        let found = statement.query_row([node.data], |data| {
+            let (ValueRef::Blob(bytes) | ValueRef::Text(bytes)) = data.get_ref(0)? else {
+                return Ok(false);
+            };
+            entry.data.extend_from_slice(bytes);
+            Ok(true)
+        });
+        match found.optional().map_err(unreadable)? {
+            Some(true) => Ok(()),
+            _ => Err(Error::input(
+                row,
+                format!("{} is missing or holds no bytes", Row("data_table", node.data)),
+            )),
+        }
+    }
+}

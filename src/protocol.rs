@@ -1,0 +1,82 @@
+//! What the server and the client agree on, beside the JSON of a node.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Backlink, NodeId, Stats};
+
+/// The answer to a write has this header if it made a commit. Its value is that commit's number.
+pub const COMMIT_HEADER: &str = "dwitlit-commit";
+/// The most items in a page.
+pub const MAX_PAGE: usize = 1000;
+
+/// A part of a listing.
+#[derive(Serialize, Deserialize)]
+pub struct Page<T> {
+    pub items: Vec<T>,
+    /// Passed back as `cursor`, it gives the next page.
+    pub next_cursor: Option<String>,
+    /// The commit that the page was read at.
+    pub commit: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct JsonBacklink {
+    pub source: u64,
+    pub link_index: u32,
+}
+
+impl From<Backlink> for JsonBacklink {
+    fn from(Backlink { source, link_index }: Backlink) -> Self {
+        Self { source: source.0, link_index }
+    }
+}
+
+impl From<JsonBacklink> for Backlink {
+    fn from(JsonBacklink { source, link_index }: JsonBacklink) -> Self {
+        Self { source: NodeId(source), link_index }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "an object with the field `confirmed`")]
+pub struct FlagChange {
+    pub confirmed: bool,
+}
+
+/// The body of every error.
+#[derive(Serialize, Deserialize)]
+pub struct JsonError {
+    pub code: String,
+    pub message: String,
+    /// Where a corrupt database is damaged.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub offset: Option<u64>,
+    /// The members along a cycle.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub members: Option<Vec<usize>>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct JsonStats {
+    #[serde(flatten, with = "StatsFields")]
+    pub stats: Stats,
+    pub commit: u64,
+    pub read_only: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Stats")]
+struct StatsFields {
+    nodes: u64,
+    confirmed_nodes: u64,
+    general_links: u64,
+    specific_links: u64,
+    #[serde(with = "NodeIdField")]
+    next_id: NodeId,
+    file_bytes: u64,
+    reclaimable_bytes: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "NodeId", transparent)]
+struct NodeIdField(u64);

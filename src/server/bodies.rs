@@ -1,0 +1,93 @@
+//! Request and response bodies, within one budget of memory.
+
+use std::sync::Arc;
+
+use axum::body::{Body, Bytes, HttpBody};
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::IntoResponse;
+use futures_util::StreamExt;
+use serde::{Deserialize, Serialize};
+use tokio::sync::OwnedSemaphorePermit;
+
+use super::App;
+use super::failure::{Answer, Failure};
+
+/// A body this small is bounded well enough by the number of connections.
+const SMALL: usize = 64 << 10;
+
+/// Bytes that count against the budget until they are dropped.
+pub struct Held {
+    bytes: Vec<u8>,
+    permit: Option<OwnedSemaphorePermit>,
+}
+
+impl AsRef<[u8]> for Held {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+impl Held {
+    /// Takes from the budget what `bytes` have grown by.
+    fn charge(&mut self, app: &App) -> Result<(), Failure> {
+        let paid = self.permit.as_ref().map_or(0, OwnedSemaphorePermit::num_permits);
+        let owed = self.bytes.len().saturating_sub(SMALL + paid);
+        if owed > 0 {
+            let more = u32::try_from(owed)
+                .ok()
+                .and_then(|owed| Arc::clone(&app.memory).try_acquire_many_owned(owed).ok());
+            let message = "the server is holding too many large bodies; try again shortly";
+            let mut more =
+                more.ok_or_else(|| Failure::new(StatusCode::SERVICE_UNAVAILABLE, "busy", message))?;
+            self.permit.take().into_iter().for_each(|permit| more.merge(permit));
+            self.permit = Some(more);
+        }
+        Ok(())
+    }
+
+    pub fn json<'a, T: Deserialize<'a>>(&'a self) -> Result<T, Failure> {
+        let text = self.bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&self.bytes);
+        serde_json::from_slice(text).map_err(|error| {
+            Failure::bad_request(format_args!("the body is not the JSON expected: {error}"))
+        })
+    }
+}
+
+impl App {
+    pub async fn receive(&self, body: Body) -> Result<Held, Failure> {
+        let within_limit = |len: u64| {
+            let message = format_args!("a request's body is limited to {} bytes", self.limits.body);
+            if len > self.limits.body as u64 {
+                Err(Failure::new(StatusCode::PAYLOAD_TOO_LARGE, "too_large", message))
+            } else {
+                Ok(())
+            }
+        };
+        within_limit(body.size_hint().lower())?;
+        let (mut held, mut chunks) =
+            (Held { bytes: Vec::new(), permit: None }, body.into_data_stream());
+        let receiving = async {
+            while let Some(chunk) = chunks.next().await {
+                let chunk = chunk.map_err(|error| {
+                    Failure::bad_request(format_args!("the body broke off: {error}"))
+                })?;
+                within_limit((held.bytes.len() + chunk.len()) as u64)?;
+                held.bytes.extend_from_slice(&chunk);
+                held.charge(self)?;
+            }
+            Ok(held)
+        };
+        tokio::time::timeout(self.limits.idle, receiving).await.unwrap_or_else(|_| {
+            let message = format_args!("the body did not arrive within {:?}", self.limits.idle);
+            Err(Failure::new(StatusCode::REQUEST_TIMEOUT, "timeout", message))
+        })
+    }
+
+    pub fn reply(&self, status: StatusCode, value: &impl Serialize) -> Answer {
+        let mut held = Held { bytes: Vec::with_capacity(1024), permit: None };
+        serde_json::to_writer(&mut held.bytes, value).map_err(|_| Failure::internal())?;
+        held.charge(self)?;
+        let kind = [(header::CONTENT_TYPE, HeaderValue::from_static("application/json"))];
+        Ok((status, kind, Body::from(Bytes::from_owner(held))).into_response())
+    }
+}

@@ -1,0 +1,146 @@
+//! The threads that call the database, so that no page fault or sync stalls the network.
+//!
+//! Their queues need no bound of their own: each connection has one request under way at most.
+
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
+use std::sync::{Arc, Mutex};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use axum::http::HeaderValue;
+use axum::response::Response;
+use tokio::sync::{oneshot, watch};
+
+use super::failure::{Answer, Failure};
+use crate::db::Unacknowledged;
+use crate::protocol::COMMIT_HEADER;
+use crate::sync::Unpoison;
+use crate::{Database, ListenerId, Snapshot, Transaction};
+
+/// How often a read-only database looks for its writer's commits.
+const REFRESH: Duration = Duration::from_millis(100);
+/// The most commits that share one sync.
+const BATCH: usize = 256;
+
+type Read = Box<dyn FnOnce(&Database) + Send>;
+type Work = Box<dyn FnOnce(&mut Transaction) -> Answer + Send>;
+type Write = (Work, oneshot::Sender<Answer>);
+
+pub struct Engine {
+    reads: Sender<Read>,
+    writes: Sender<Write>,
+    /// Changes after every commit.
+    pub commits: watch::Receiver<()>,
+    pub read_only: bool,
+    /// Last, so that the queues have closed by the time its threads are joined.
+    _threads: Threads,
+}
+
+struct Threads {
+    db: Database,
+    listener: ListenerId,
+    threads: Vec<JoinHandle<()>>,
+}
+
+impl Engine {
+    pub fn start(db: Database, readers: usize) -> io::Result<Self> {
+        let (notify, commits) = watch::channel(());
+        let listener = db.add_listener(move |_, _| notify.send_replace(()));
+        let ((reads, read_queue), (writes, write_queue)) = (channel::<Read>(), channel());
+        let threads = Threads { db: db.clone(), listener, threads: Vec::new() };
+        let mut engine =
+            Self { reads, writes, commits, read_only: db.is_read_only(), _threads: threads };
+
+        let read_queue = Arc::new(Mutex::new(read_queue));
+        for _ in 0..readers {
+            let (db, queue) = (db.clone(), Arc::clone(&read_queue));
+            engine.spawn("dwitlit-read", move || {
+                let next = || queue.lock().unpoison().recv();
+                while let Ok(read) = next() {
+                    let _ = catch_unwind(AssertUnwindSafe(|| read(&db)));
+                }
+            })?;
+        }
+        engine.spawn("dwitlit-write", move || write_in_batches(&db, &write_queue))?;
+        Ok(engine)
+    }
+
+    fn spawn(&mut self, name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<()> {
+        self._threads.threads.push(thread::Builder::new().name(name.into()).spawn(work)?);
+        Ok(())
+    }
+
+    pub async fn read<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Snapshot) -> Result<T, Failure> + Send + 'static,
+    ) -> Result<T, Failure> {
+        let (sender, answer) = oneshot::channel();
+        let _ = self.reads.send(Box::new(move |db| {
+            let _ = sender
+                .send(db.snapshot().map_err(Failure::from).and_then(|snapshot| work(&snapshot)));
+        }));
+        answer.await.unwrap_or_else(|_| Err(Failure::internal()))
+    }
+
+    /// Runs `work` as a commit of its own, and answers once that is durable.
+    pub async fn write(
+        &self,
+        work: impl FnOnce(&mut Transaction) -> Answer + Send + 'static,
+    ) -> Answer {
+        let (sender, answer) = oneshot::channel();
+        let _ = self.writes.send((Box::new(work), sender));
+        answer.await.unwrap_or_else(|_| Err(Failure::internal()))
+    }
+}
+
+/// Commits whatever has queued up, and only then syncs. Meanwhile the next batch queues up.
+fn write_in_batches(db: &Database, queue: &Receiver<Write>) {
+    loop {
+        let first = match queue.recv_timeout(REFRESH) {
+            Ok(first) => Some(first),
+            Err(RecvTimeoutError::Timeout) => None,
+            Err(RecvTimeoutError::Disconnected) => return,
+        };
+        // A failure leaves the last good state in place, and is tried again next time.
+        let _ = db.refresh();
+        let _ = catch_unwind(AssertUnwindSafe(|| {
+            let batch = first.into_iter().chain(queue.try_iter()).take(BATCH);
+            let written: Vec<_> = batch.map(|(work, sender)| (commit(db, work), sender)).collect();
+            for (written, sender) in written {
+                let _ = sender
+                    .send(written.and_then(|(answer, commit)| acknowledge(db, answer, commit)));
+            }
+        }));
+    }
+}
+
+/// A refusal has to wait for the sync too, since it may rest on an earlier commit of the batch.
+fn commit(db: &Database, work: Work) -> Result<(Answer, Unacknowledged), Failure> {
+    let mut tx = db.begin_write()?;
+    let answer = work(&mut tx);
+    if answer.is_err() {
+        drop(tx);
+        tx = db.begin_write()?;
+    }
+    Ok((answer, tx.write_commit()?))
+}
+
+fn acknowledge(db: &Database, answer: Answer, commit: Unacknowledged) -> Answer {
+    db.sync()?;
+    let commit = commit.acknowledge()?;
+    answer.map(|mut response: Response| {
+        if let Some(commit) = commit {
+            response.headers_mut().insert(COMMIT_HEADER, HeaderValue::from(commit.number.0));
+        }
+        response
+    })
+}
+
+impl Drop for Threads {
+    fn drop(&mut self) {
+        self.db.remove_listener(self.listener);
+        self.threads.drain(..).for_each(|thread| _ = thread.join());
+    }
+}

@@ -1,0 +1,93 @@
+//! Errors as responses, each with a status and a stable code.
+
+use axum::extract::rejection::{PathRejection, QueryRejection};
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+
+use crate::protocol::JsonError;
+use crate::{Error, NodeId};
+
+pub type Answer = Result<Response, Failure>;
+
+pub struct Failure {
+    status: StatusCode,
+    pub body: Box<JsonError>,
+}
+
+impl Failure {
+    pub fn new(status: StatusCode, code: &str, message: impl std::fmt::Display) -> Self {
+        // A message may quote the request, so its length is capped.
+        let (code, message) = (code.to_owned(), format!("{:.2000}", message.to_string()));
+        Self { status, body: Box::new(JsonError { code, message, offset: None, members: None }) }
+    }
+
+    pub fn bad_request(message: impl std::fmt::Display) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, "bad_request", message)
+    }
+
+    pub fn no_node(id: NodeId) -> Self {
+        Error::NoSuchNode { id }.into()
+    }
+
+    pub fn missing_target(message: impl std::fmt::Display) -> Self {
+        Self::new(StatusCode::CONFLICT, "missing_target", message)
+    }
+
+    pub fn internal() -> Self {
+        Self::new(StatusCode::INTERNAL_SERVER_ERROR, "internal", "the request failed unexpectedly")
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let (status, code) = match &error {
+            Error::InvalidId { .. } => (StatusCode::BAD_REQUEST, "invalid_id"),
+            Error::LimitExceeded { .. } => (StatusCode::BAD_REQUEST, "limit_exceeded"),
+            Error::MissingTarget { .. } => return Self::missing_target(error),
+            Error::Cycle { .. } => (StatusCode::CONFLICT, "cycle"),
+            Error::NoSuchNode { .. } => (StatusCode::NOT_FOUND, "no_such_node"),
+            Error::NoSuchCommit { .. } => (StatusCode::GONE, "no_such_commit"),
+            Error::ReadOnly => (StatusCode::FORBIDDEN, "read_only"),
+            Error::Corrupt { .. } => (StatusCode::INTERNAL_SERVER_ERROR, "corrupt"),
+            Error::NeedsReopen { .. } => (StatusCode::INTERNAL_SERVER_ERROR, "needs_reopen"),
+            Error::Io { .. } => (StatusCode::INTERNAL_SERVER_ERROR, "io"),
+            _ => (StatusCode::INTERNAL_SERVER_ERROR, "internal"),
+        };
+        let mut failure = Self::new(status, code, &error);
+        match error {
+            Error::Corrupt { offset, reason } => {
+                (failure.body.offset, failure.body.message) = (Some(offset), reason)
+            }
+            Error::Cycle { members, .. } => failure.body.members = Some(members),
+            _ => {}
+        }
+        failure
+    }
+}
+
+impl From<PathRejection> for Failure {
+    fn from(rejection: PathRejection) -> Self {
+        Self::bad_request(rejection.body_text())
+    }
+}
+
+impl From<QueryRejection> for Failure {
+    fn from(rejection: QueryRejection) -> Self {
+        Self::bad_request(rejection.body_text())
+    }
+}
+
+impl IntoResponse for Failure {
+    fn into_response(self) -> Response {
+        let mut response = (self.status, axum::Json(self.body)).into_response();
+        let advice = match self.status {
+            StatusCode::UNAUTHORIZED => Some((header::WWW_AUTHENTICATE, "Bearer")),
+            StatusCode::SERVICE_UNAVAILABLE => Some((header::RETRY_AFTER, "1")),
+            _ => None,
+        };
+        response
+            .headers_mut()
+            .extend(advice.map(|(name, value)| (name, HeaderValue::from_static(value))));
+        response
+    }
+}

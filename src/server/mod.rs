@@ -1,0 +1,153 @@
+//! The HTTP server. `docs/server.md` describes its routes, and `openapi.json` specifies them.
+
+mod bodies;
+mod connections;
+mod engine;
+mod failure;
+mod guard;
+mod page;
+mod routes;
+#[cfg(test)]
+mod tests;
+mod views;
+
+use std::net::{SocketAddr, TcpListener};
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::Duration;
+use std::{fmt, io};
+
+use tokio::sync::{Semaphore, watch};
+
+use crate::{Database, Error, Result};
+use engine::Engine;
+
+/// Serves a database over HTTP, with a page to browse it, until it is dropped.
+///
+/// It runs on threads of its own. Dropping it lets the requests under way finish, for up to five
+/// seconds. A write is acknowledged only once it is durable, whatever the database's
+/// [`Durability`](crate::Durability). A read-only database follows its writer.
+///
+/// ```
+/// use dwitlit::{Database, Server};
+///
+/// let server = Server::start(Database::in_memory(), "127.0.0.1:0".parse().unwrap(), None)?;
+/// println!("browse http://{}", server.address());
+/// # Ok::<(), dwitlit::Error>(())
+/// ```
+#[must_use = "the server stops when it is dropped"]
+pub struct Server {
+    address: SocketAddr,
+    stopping: watch::Sender<bool>,
+    thread: Option<JoinHandle<()>>,
+}
+
+#[derive(Clone, Copy)]
+struct Limits {
+    /// The bytes of a request's body, and of a node that is sent whole.
+    body: usize,
+    /// The bytes of all large request and response bodies together.
+    buffered: usize,
+    connections: usize,
+    /// How long a peer may take to send a request's head, or its body, or to accept more bytes.
+    idle: Duration,
+}
+
+const LIMITS: Limits =
+    Limits { body: 16 << 20, buffered: 256 << 20, connections: 512, idle: Duration::from_secs(30) };
+
+/// What every request shares.
+struct App {
+    engine: Engine,
+    limits: Limits,
+    /// One permit for each byte of [`Limits::buffered`].
+    memory: Arc<Semaphore>,
+    /// Hashes compare in constant time, whatever the tokens' lengths.
+    token: Option<blake3::Hash>,
+    stopping: watch::Receiver<bool>,
+}
+
+impl Server {
+    /// Starts listening on `address`. Port 0 picks a free one.
+    ///
+    /// With a `token`, every API request must carry it as a bearer token. Without one, the address
+    /// must be a loopback address, and requests from other sites' web pages are refused.
+    pub fn start(db: Database, address: SocketAddr, token: Option<&str>) -> Result<Self> {
+        Self::start_limited(db, address, token, LIMITS)
+    }
+
+    fn start_limited(
+        db: Database,
+        address: SocketAddr,
+        token: Option<&str>,
+        limits: Limits,
+    ) -> Result<Self> {
+        let failed = |error| Error::io("listen on", address.to_string(), error);
+        let refusal = match token {
+            None if !address.ip().to_canonical().is_loopback() => {
+                Some("listening beyond loopback needs a bearer token")
+            }
+            Some(token)
+                if token.is_empty() || !token.bytes().all(|byte| byte.is_ascii_graphic()) =>
+            {
+                Some("a token must be one or more visible ASCII characters")
+            }
+            _ => None,
+        };
+        if let Some(refusal) = refusal {
+            return Err(failed(io::Error::new(io::ErrorKind::InvalidInput, refusal)));
+        }
+        let listener = TcpListener::bind(address).map_err(failed)?;
+        listener.set_nonblocking(true).map_err(failed)?;
+        let address = listener.local_addr().map_err(failed)?;
+
+        // Half of the cores talk to the network, and half to the engine.
+        let threads =
+            std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .worker_threads(threads)
+            .enable_all()
+            .build();
+        let runtime = runtime.map_err(failed)?;
+        let listener = {
+            let _inside = runtime.enter();
+            tokio::net::TcpListener::from_std(listener).map_err(failed)?
+        };
+        let (stopping, watcher) = watch::channel(false);
+        let app = Arc::new(App {
+            engine: Engine::start(db, threads + 1).map_err(failed)?,
+            limits,
+            memory: Arc::new(Semaphore::new(limits.buffered)),
+            token: token.map(|token| blake3::hash(token.as_bytes())),
+            stopping: watcher,
+        });
+        let serve = move || {
+            runtime.block_on(connections::serve(listener, Arc::clone(&app)));
+            // The tasks go first, so that the engine's threads are joined here and not by one of them.
+            drop(runtime);
+        };
+        let thread = std::thread::Builder::new()
+            .name("dwitlit-server".into())
+            .spawn(serve)
+            .map_err(failed)?;
+        Ok(Self { address, stopping, thread: Some(thread) })
+    }
+
+    /// The address that it listens on.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.stopping.send_replace(true);
+        let _ = self.thread.take().map(JoinHandle::join);
+    }
+}
+
+impl fmt::Debug for Server {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Server").field("address", &self.address).finish_non_exhaustive()
+    }
+}

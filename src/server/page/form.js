@@ -1,0 +1,49 @@
+// The two forms: adding a node, and giving the server's token.
+
+import { get, request, setToken } from "./api.js";
+import { html, nodeUrl, reporting } from "./dom.js";
+
+const field = (label, hint, input) => html("label", {}, html("span", {}, label, html("span", { class: "faint" }, ` ${hint}`)), input);
+
+/** Reads `name`, `name@7` or `@7`. */
+async function parseLink(text) {
+  const [, name, target] = text.match(/^(.*?)(?:\s*@(\d+))?$/);
+  if (target === undefined) return { dwitlit_id: name };
+  return { dwitlit_id: name || (await get(`nodes/${target}`, { brief: true })).dwitlit_id, target: Number(target) };
+}
+
+export function addForm(dwitlitId) {
+  const name = html("input", { name: "dwitlit_id", value: dwitlitId, required: true, spellcheck: "false" });
+  const links = html("textarea", { name: "links", rows: 4, spellcheck: "false" });
+  const data = html("textarea", { name: "data", rows: 7 });
+  const confirmed = html("input", { name: "confirmed", type: "checkbox" });
+  const submit = reporting(async () => {
+    const lines = links.value.split("\n").map((line) => line.trim()).filter(Boolean);
+    const body = {
+      dwitlit_id: name.value.trim(),
+      links: await Promise.all(lines.map(parseLink)),
+      data: data.value,
+      confirmed: confirmed.checked || null,
+    };
+    const node = await (await request("nodes", { method: "POST", query: { brief: true }, body })).json();
+    location.hash = nodeUrl(node.internal_id);
+  });
+  return [html("h1", {}, "Add a node"), html("section", {}, html("form", { submit },
+    field("Dwitlit id", "of A-Z a-z 0-9 - _ / .", name),
+    field("Links", "one a line: planet is a general link, star@7 or @7 a specific one", links),
+    field("Data", "in which {link 0} stands for the first link", data),
+    html("label", { class: "inline" }, confirmed, " Confirmed"),
+    html("button", { class: "primary" }, "Add")))];
+}
+
+export function tokenForm() {
+  const token = html("input", { name: "token", type: "password", required: true, pattern: "\\s*[!-~]+\\s*", autocomplete: "off" });
+  const submit = reporting(async () => {
+    setToken(token.value.trim());
+    await get("health");
+    location.reload();
+  });
+  return [html("h1", {}, "This server needs its token"), html("section", {}, html("form", { submit },
+    field("Token", "kept until this tab closes", token),
+    html("button", { class: "primary" }, "Continue")))];
+}

@@ -1,0 +1,88 @@
+//! The routes, and the reading of their paths and queries.
+
+mod changes;
+mod listings;
+mod nodes;
+
+use std::sync::Arc;
+
+use axum::extract::{FromRequestParts, Path, Query, State};
+use axum::http::request::Parts;
+use axum::http::{StatusCode, header};
+use axum::routing::{MethodRouter, get, post};
+use axum::{Json, Router, middleware};
+use serde::de::DeserializeOwned;
+
+use super::failure::{Answer, Failure};
+use super::{App, guard, page};
+use crate::protocol::JsonStats;
+use crate::{NodeId, Readable};
+
+pub const OPENAPI: &str = include_str!("../openapi.json");
+
+type Shared = State<Arc<App>>;
+
+/// Every path of the API. A test holds `openapi.json` to this list.
+pub fn api() -> [(&'static str, MethodRouter<Arc<App>>); 12] {
+    [
+        ("/v1/nodes", get(listings::nodes).post(nodes::set)),
+        ("/v1/nodes/{n}", get(nodes::get).patch(nodes::set_flag).delete(nodes::remove)),
+        ("/v1/nodes/{n}/links", get(listings::links)),
+        ("/v1/nodes/{n}/backlinks", get(listings::specific_backlinks)),
+        ("/v1/nodes/{n}/data", get(nodes::data)),
+        ("/v1/backlinks", get(listings::general_backlinks)),
+        ("/v1/graph", post(nodes::set_graph)),
+        ("/v1/hashes/{hash}", get(nodes::by_hash)),
+        ("/v1/changes", get(changes::feed)),
+        ("/v1/stats", get(stats)),
+        ("/v1/health", get(async || Json(serde_json::json!({"status": "ok"})))),
+        ("/v1/openapi.json", get(async || ([(header::CONTENT_TYPE, "application/json")], OPENAPI))),
+    ]
+}
+
+pub fn router(app: Arc<App>) -> Router {
+    let no_route = async || {
+        Failure::new(StatusCode::NOT_FOUND, "no_such_route", "see /v1/openapi.json for the routes")
+    };
+    let no_method = async || {
+        Failure::new(
+            StatusCode::METHOD_NOT_ALLOWED,
+            "method_not_allowed",
+            "this route does not take that method",
+        )
+    };
+    api()
+        .into_iter()
+        .fold(page::router(), |router, (path, methods)| router.route(path, methods))
+        .fallback(no_route)
+        .method_not_allowed_fallback(no_method)
+        .layer(middleware::from_fn_with_state(Arc::clone(&app), guard::guard))
+        .with_state(app)
+}
+
+async fn stats(State(app): Shared) -> Answer {
+    let (stats, commit) = app.engine.read(|db| Ok((db.stats(), db.last_commit().number.0))).await?;
+    app.reply(StatusCode::OK, &JsonStats { stats, commit, read_only: app.engine.read_only })
+}
+
+/// The internal id in the path.
+struct PathId(NodeId);
+
+impl<S: Send + Sync> FromRequestParts<S> for PathId {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Failure> {
+        Ok(Self(NodeId(Path::from_request_parts(parts, state).await?.0)))
+    }
+}
+
+/// The query string.
+struct Params<T>(T);
+
+impl<S: Send + Sync, T: DeserializeOwned> FromRequestParts<S> for Params<T> {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Failure> {
+        Ok(Self(Query::try_from_uri(&parts.uri)?.0))
+    }
+}

@@ -1,0 +1,117 @@
+//! Holds `openapi.json` to what the server really does.
+
+use serde_json::Value;
+
+use super::Fixture;
+use crate::Link;
+use crate::server::routes::{OPENAPI, api};
+
+fn resolve<'a>(description: &'a Value, value: &'a Value) -> &'a Value {
+    value["$ref"].as_str().map_or(value, |path| description.pointer(&path[1..]).unwrap())
+}
+
+/// The part of JSON Schema that the description uses, with undescribed fields counted as wrong.
+fn conforms(description: &Value, schema: &Value, value: &Value) -> bool {
+    let schema = resolve(description, schema);
+    if let Some(options) = schema["oneOf"].as_array() {
+        return options.iter().filter(|option| conforms(description, option, value)).count() == 1;
+    }
+    let (kind, parts_conform) = match value {
+        Value::Null => ("null", true),
+        Value::Bool(_) => ("boolean", true),
+        Value::Number(_) => ("integer", true),
+        Value::String(_) => {
+            ("string", schema["enum"].as_array().is_none_or(|all| all.contains(value)))
+        }
+        Value::Array(items) => {
+            ("array", items.iter().all(|item| conforms(description, &schema["items"], item)))
+        }
+        Value::Object(fields) => {
+            let mut required = schema["required"].as_array().into_iter().flatten();
+            let described = |(name, field): (&String, _)| {
+                conforms(description, &schema["properties"][name], field)
+            };
+            let has_required = required.all(|name| fields.contains_key(name.as_str().unwrap()));
+            (
+                "object",
+                has_required && (schema["properties"].is_null() || fields.iter().all(described)),
+            )
+        }
+    };
+    parts_conform
+        && (schema["type"] == kind
+            || schema["type"].as_array().is_some_and(|kinds| kinds.contains(&kind.into())))
+}
+
+#[test]
+fn the_description_has_exactly_the_servers_routes_parameters_and_shapes() {
+    let description: Value = serde_json::from_str(OPENAPI).unwrap();
+    let paths = description["paths"].as_object().unwrap();
+    assert!(paths.len() == api().len() && api().iter().all(|(path, _)| paths.contains_key(*path)));
+
+    for (template, methods) in paths.iter().filter(|(path, _)| *path != "/v1/changes") {
+        for method in ["get", "post", "patch", "delete", "put"] {
+            let (it, operation) = (Fixture::new(), &methods[method]);
+            let base =
+                it.db.set_data_node("a", &[Link::general("a")], b"\xff", None).unwrap().unwrap();
+            let top = it
+                .db
+                .set_data_node("a", &[Link::specific("a", base)], b"text", None)
+                .unwrap()
+                .unwrap();
+            let hash = it.db.get_data_node(top).unwrap().unwrap().hash().to_string();
+            let body = match (method, &**template) {
+                ("patch", _) => r#"{"confirmed":true}"#,
+                (_, "/v1/graph") => r#"{"nodes":[{"dwitlit_id":"b"}]}"#,
+                _ => r#"{"dwitlit_id":"b"}"#,
+            };
+            // Each parameter once by itself, on a node that is referenced, one that is not, and none.
+            let parameters = operation["parameters"]
+                .as_array()
+                .into_iter()
+                .flatten()
+                .map(|it| resolve(&description, it));
+            let queries = parameters
+                .filter(|it| {
+                    it["in"] == "query" && it["name"] != "cursor" && it["required"] != true
+                })
+                .map(|it| {
+                    format!(
+                        "{}={}",
+                        it["name"].as_str().unwrap(),
+                        if it["schema"]["type"] == "boolean" { "true" } else { "1" }
+                    )
+                });
+            for (query, n) in queries
+                .chain([String::new()])
+                .flat_map(|query| ["1", "2", "9"].map(|n| (query.clone(), n)))
+            {
+                let path = template.replace("{n}", n).replace("{hash}", &hash);
+                let required = if template == "/v1/backlinks" { "&dwitlit_id=a" } else { "" };
+                let request = format!("{} {path}?{query}{required}", method.to_uppercase());
+                let reply = it.ask(&request, body);
+                assert_eq!(reply.status == 405, operation.is_null(), "{request}");
+                let response = &operation["responses"][reply.status.to_string()];
+                assert!(
+                    operation.is_null() || response.is_object() && reply.status != 400,
+                    "{request}: {}",
+                    reply.status
+                );
+                let schema = &response["content"]["application/json"]["schema"];
+                assert!(
+                    schema.is_null() || conforms(&description, schema, &reply.json()),
+                    "{request}: {}",
+                    reply.json()
+                );
+            }
+        }
+    }
+
+    let (it, schemas) = (Fixture::new(), &description["components"]["schemas"]);
+    it.db.set_data_node("a", &[], b"", None).unwrap();
+    let (_, change) = it.events("?since=0", &[]).nth(1).unwrap();
+    assert!(
+        conforms(&description, &schemas["Change"], &change)
+            && !conforms(&description, &schemas["Stats"], &change)
+    );
+}

@@ -1,0 +1,94 @@
+//! Mistakes that must not cost a file.
+
+use crate::Shell;
+
+#[test]
+fn a_missing_database_is_created_only_by_a_write_that_succeeds() {
+    let shell = Shell::new();
+    shell.write("bad", "a\n|\n|\n0\n|\n\n\nb c d\n|\n");
+    let before = shell.files();
+    let lines = ["list", "export", "log", "stats", "check", "compact", "serve --read-only"]
+        .map(|command| format!("{command} db"));
+    let more = [
+        "get db 1",
+        "remove db 1",
+        "confirm db 1",
+        "backlinks db a",
+        "backup db new",
+        "salvage db new",
+        "merge new db",
+        "import db none",
+    ];
+    lines.iter().map(String::as_str).chain(more).for_each(|line| shell.fails(line, "No such file"));
+    shell.fails("import db bad", "cannot import \"bad\": line 8: ");
+    shell.fails("set db a?", "invalid dwitlit id");
+    assert_eq!(shell.files(), before);
+}
+
+#[test]
+fn swapped_arguments_and_taken_names_change_no_file() {
+    let shell = Shell::with_sky();
+    for line in ["backup db other", "export db -o text", "export db -o old.sqlite"] {
+        shell.ok(line);
+    }
+    shell.write("empty", "");
+    std::os::unix::fs::symlink("db", shell.path("alias")).unwrap();
+    let before = shell.files();
+    let refusals = [
+        ("import text db", "merge it instead"),
+        ("import empty db", "merge it instead"),
+        ("import db db", "merge it instead"),
+        ("import old.sqlite text", "is not a dwitlit database"),
+        ("export text -o db", "hint: the database comes first"),
+        ("merge text db", "is not a dwitlit database"),
+        ("compact text", "is not a dwitlit database"),
+        ("export db -o db", "it is a database"),
+        ("export db -o alias", "it is a database"),
+        ("export db --format sqlite -o other", "it is a database"),
+        ("export db -o old.sqlite", "it is a database"),
+        ("backup db other", "nothing was overwritten"),
+        ("backup empty db", "nothing was overwritten"),
+        ("salvage db db", "nothing was overwritten"),
+    ];
+    refusals.into_iter().for_each(|(line, expected)| shell.fails(line, expected));
+    assert!(shell.files() == before);
+}
+
+#[test]
+fn a_failed_export_leaves_the_earlier_one_in_place() {
+    let shell = Shell::new();
+    shell.feed("set db large --data-file -", &[b'x'; 2000]);
+    shell.ok("export db -o text");
+    let mut bytes = shell.read("db");
+    bytes[1000] ^= 1;
+    shell.write("db", bytes);
+    let before = shell.files();
+    shell.fails("export db -o text", "corrupt at offset");
+    assert!(shell.files() == before);
+}
+
+#[test]
+fn reading_works_beside_a_writer_and_writing_says_why_not() {
+    let shell = Shell::with_sky();
+    let _writer = dwitlit::Database::open(shell.path("db")).unwrap();
+    for line in
+        ["list db", "get db 1", "export db", "log db", "stats db", "check db", "backup db copy"]
+    {
+        assert!(!shell.ok(line).is_empty());
+    }
+    shell.fails("set db a", "is locked by another writer");
+}
+
+#[test]
+fn a_closed_pipe_ends_quietly() {
+    let shell = Shell::new();
+    shell.feed("set db large --data-file -", &vec![b'x'; 1 << 20]);
+    for line in
+        ["get db 1", "get db 1 --raw", "list db --json", "export db", "export db --format sqlite"]
+    {
+        let mut child = shell.command(line).spawn().unwrap();
+        drop(child.stdout.take());
+        let output = child.wait_with_output().unwrap();
+        assert!(output.status.success() && output.stderr.is_empty(), "{line}: {output:?}");
+    }
+}

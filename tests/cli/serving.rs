@@ -1,0 +1,103 @@
+//! `dwitlit serve`, and the commands that take its URL.
+
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Command};
+
+use crate::Shell;
+
+struct Served {
+    child: Child,
+    url: String,
+}
+
+impl Served {
+    fn start(shell: &Shell, options: &str) -> Self {
+        let mut child =
+            shell.command(&format!("serve {options} --listen 127.0.0.1:0")).spawn().unwrap();
+        let line = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        Self { child, url: line.strip_prefix("listening on ").unwrap().to_owned() }
+    }
+}
+
+impl Drop for Served {
+    fn drop(&mut self) {
+        let _ = (self.child.kill(), self.child.wait());
+    }
+}
+
+#[test]
+fn commands_give_the_same_on_a_url_as_on_a_file() {
+    let (local, remote) = (Shell::with_sky(), Shell::with_sky());
+    let served = Served::start(&remote, "db");
+    let lines = [
+        "set DB moon --link @2 --data x",
+        "set DB a --link sun@1",
+        "confirm DB 3",
+        "get DB 3",
+        "get DB 9",
+        "remove DB 1",
+        "list DB --json",
+        "list DB --id earth",
+        "list DB --prefix &#",
+        "backlinks DB planet",
+        "backlinks DB @2",
+        "export DB",
+        "export DB --format dot --around 3",
+        "export DB --format sqlite",
+        "remove DB 3",
+        "list DB --prefix s",
+    ];
+    for line in lines {
+        assert_eq!(
+            remote.feed(&line.replace("DB", &served.url), b""),
+            local.feed(&line.replace("DB", "db"), b""),
+            "{line}"
+        );
+    }
+    assert_eq!(remote.ok(&format!("stats {}", served.url)), remote.ok("stats db"));
+    remote.fails(&format!("compact {}", served.url), "needs a database file");
+}
+
+#[test]
+fn a_signal_closes_the_file_cleanly() {
+    for signal in ["INT", "TERM"] {
+        let shell = Shell::new();
+        let mut served = Served::start(&shell, "db");
+        shell.ok(&format!("set {} a", served.url));
+        let kill = Command::new("sh")
+            .args(["-c", "kill -s $0 $1", signal, &served.child.id().to_string()])
+            .status();
+        assert!(kill.unwrap().success() && served.child.wait().unwrap().success());
+        assert!(
+            dwitlit::inspect(shell.path("db"))
+                .unwrap()
+                .last()
+                .unwrap()
+                .to_string()
+                .ends_with("close")
+        );
+        shell.fails(&format!("list {}", served.url), "hint: check the URL");
+    }
+}
+
+#[test]
+fn a_token_is_needed_beyond_loopback_and_is_checked() {
+    let shell = Shell::new();
+    shell.fails("serve db --listen 0.0.0.0:0", "needs a bearer token");
+    shell.write("token", "\n");
+    shell.fails("serve db --listen 127.0.0.1:0 --token-file token", "visible ASCII");
+    shell.write("token", "sesame\n");
+    let served = Served::start(&shell, "db --token-file token");
+    let line = format!("stats {}", served.url);
+    shell.fails(&line, "put the server's token in DWITLIT_TOKEN");
+    assert!(shell.command(&line).env("DWITLIT_TOKEN", "sesame").output().unwrap().status.success());
+}
+
+#[test]
+fn a_read_only_server_follows_the_files_writer() {
+    let shell = Shell::with_sky();
+    let served = Served::start(&shell, "db --read-only");
+    shell.fails(&format!("remove {} 2", served.url), "read-only");
+    shell.ok("set db comet");
+    assert!((0..2000).any(|_| shell.ok(&format!("list {}", served.url)).contains("comet")));
+}
