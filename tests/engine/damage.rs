@@ -1,0 +1,187 @@
+//! Flipped bits, cut files, and getting the nodes out again.
+
+use std::fs::OpenOptions;
+use std::os::unix::fs::FileExt;
+
+use dwitlit::*;
+
+use crate::common::*;
+use crate::golden;
+
+#[test]
+fn any_flipped_bit_gives_the_right_answers_or_corrupt() {
+    let scratch = Scratch::holding(golden::FILE);
+    let answers = |db: &Database| Ok((contents(db)?, db.last_commit(), db.stats().next_id));
+    let expected = answers(&Database::open_read_only(&scratch).unwrap()).unwrap();
+    let file = OpenOptions::new().write(true).open(&scratch).unwrap();
+    // A bit of every byte in use, and of some of the padding. The close record is last.
+    for (at, &byte) in
+        golden::FILE.iter().enumerate().filter(|&(at, &byte)| byte != 0 || at < 64 || at % 61 == 0)
+    {
+        file.write_all_at(&[byte ^ 1 << (at % 8)], at as u64).unwrap();
+        let outcome = Database::open_read_only(&scratch).and_then(|db| {
+            let in_close_record = db.stats().file_bytes <= at as u64;
+            assert!(in_close_record || !db.check()?.problems.is_empty(), "check misses byte {at}");
+            answers(&db)
+        });
+        match outcome {
+            Ok(found) => assert!(found == expected, "byte {at} changes an answer"),
+            Err(Error::Corrupt { offset, .. }) => {
+                assert!(offset.abs_diff(at as u64) <= 4300, "{at} at {offset}")
+            }
+            Err(error) => panic!("byte {at}: {error}"),
+        }
+        file.write_all_at(&[byte], at as u64).unwrap();
+    }
+}
+
+#[test]
+fn a_writer_leaves_a_corrupt_file_untouched() {
+    let scratch = Scratch::new();
+    set(&scratch.open(), "a", &[], b"the last commit");
+    for at in 0..scratch.bytes().len() - 17 {
+        let mut bytes = scratch.bytes();
+        bytes[at] ^= 4;
+        let damaged = Scratch::holding(&bytes);
+        assert_matches!(Database::open(&damaged), Err(Error::Corrupt { .. }));
+        assert!(damaged.bytes() == bytes);
+    }
+}
+
+/// Cuts `bytes` everywhere after its first commit. `sizes` holds the file's size at each commit.
+fn assert_every_cut_opens_at_its_commit(bytes: &[u8], sizes: &[u64], step: usize) {
+    let scratch = Scratch::holding(bytes);
+    let file = OpenOptions::new().write(true).open(&scratch).unwrap();
+    for len in (sizes[0]..=bytes.len() as u64).rev() {
+        if !(len as usize).is_multiple_of(step)
+            && !sizes.contains(&len)
+            && !sizes.contains(&(len + 1))
+        {
+            continue;
+        }
+        file.set_len(len).unwrap();
+        let expected = sizes.partition_point(|&size| size <= len) as u64 - 1;
+        let db = Database::open_read_only(&scratch).unwrap();
+        assert_eq!(
+            (db.last_commit().number, db.stats().nodes),
+            (expected.into(), expected),
+            "cut at {len}"
+        );
+        assert_eq!(contents(&db).unwrap().len() as u64, expected);
+    }
+}
+
+#[test]
+fn a_file_cut_anywhere_opens_at_a_commit() {
+    for (tail_limit, step) in [(1000, 1), (2, 97)] {
+        let scratch = Scratch::new();
+        let (db, mut sizes) =
+            (Options::new().tail_limit(tail_limit).open(&scratch).unwrap(), vec![scratch.len()]);
+        for n in 0..12 {
+            set(&db, "a", &[Link::general("a")], &vec![n; usize::from(n) * 40]);
+            sizes.push(scratch.len());
+        }
+        drop(db);
+        assert_every_cut_opens_at_its_commit(&scratch.bytes(), &sizes, step);
+    }
+}
+
+#[test]
+fn a_copy_of_the_file_held_as_data_fools_neither_recovery_nor_salvage() {
+    let scratch = Scratch::new();
+    let (db, mut sizes) = (scratch.open(), vec![scratch.len()]);
+    for _ in 0..5 {
+        set(&db, "copy", &[], &scratch.bytes());
+        sizes.push(scratch.len());
+    }
+    drop(db);
+    assert_every_cut_opens_at_its_commit(&scratch.bytes(), &sizes, 1);
+
+    let mut bytes = scratch.bytes();
+    bytes[sizes[4] as usize + 1] ^= 1;
+    let report = salvage(Scratch::holding(&bytes), Scratch::new()).unwrap();
+    assert_eq!((report.nodes, report.lost), (4, vec![5.into()..=5.into()]));
+}
+
+#[test]
+fn a_writer_drops_a_torn_tail_and_carries_on() {
+    let scratch = Scratch::new();
+    let db = scratch.open();
+    let (kept, size) = (set(&db, "kept", &[], b""), scratch.len());
+    set(&db, "torn", &[], &[9; 2000]);
+    // The commit record reached the disk, but a sector before it did not.
+    let mut bytes = scratch.bytes();
+    bytes[512..1024].fill(0);
+    let torn = Scratch::holding(&bytes);
+
+    assert_eq!((all(torn.open().iterate_data_nodes()), torn.len()), (vec![kept], size));
+    set(&torn.open(), "next", &[], b"");
+    let db = torn.open();
+    assert_eq!((db.stats().nodes, db.check().unwrap().problems), (2, vec![]));
+}
+
+#[test]
+fn a_compacted_file_that_is_cut_short_is_corrupt_not_empty() {
+    let scratch = Scratch::new();
+    let db = scratch.open();
+    set(&db, "a", &[], b"some data");
+    db.compact().unwrap();
+    let bytes = scratch.bytes();
+    for len in 1..bytes.len() {
+        let cut = Scratch::holding(&bytes[..len]);
+        assert_matches!(Database::open(&cut), Err(Error::Corrupt { .. }));
+        assert_eq!(cut.len(), len as u64);
+    }
+}
+
+#[test]
+fn check_reports_all_the_damage_that_there_is() {
+    let mut bytes = golden::FILE.to_vec();
+    let pieces: Vec<_> = inspect(Scratch::holding(&bytes)).unwrap().collect();
+    let first = |kind| pieces.iter().find(|piece| piece.kind == kind).unwrap().offset;
+    let damaged = [PieceKind::Node, PieceKind::Tree].map(first);
+    damaged.iter().for_each(|offset| bytes[*offset as usize + 20] ^= 1);
+    let problems = Scratch::holding(&bytes).open().check().unwrap().problems;
+    assert_eq!(problems.iter().map(|problem| problem.offset).collect::<Vec<_>>(), damaged);
+}
+
+#[test]
+fn salvage_keeps_what_is_intact_and_names_the_rest() {
+    let (scratch, rescued) = (Scratch::new(), Scratch::new());
+    let db = scratch.open();
+    let [first, damaged, removed] =
+        ["first", "MARKER", "removed"].map(|data| set(&db, "a", &[], data.as_bytes()));
+    let orphan = set(&db, "orphan", &[Link::specific("a", damaged)], b"");
+    let last = set(&db, "last", &[Link::specific("a", first)], &[1; 900]);
+    db.update_confirmation_flag(first, true).unwrap();
+    assert_eq!(db.remove_data_node(removed).unwrap(), Removal::Removed);
+    let expected = [first, last].map(|id| db.get_data_node(id).unwrap());
+    drop(db);
+
+    let mut bytes = scratch.bytes();
+    let marker = bytes.windows(6).position(|window| window == b"MARKER").unwrap();
+    bytes[marker] ^= 1;
+    bytes[..64].fill(0);
+    let source = Scratch::holding(&bytes);
+    let report = salvage(&source, &rescued).unwrap();
+    assert_eq!((report.nodes, report.problems.len(), report.uncommitted), (2, 2, 0));
+    assert_eq!(report.lost, [damaged..=damaged, orphan..=orphan]);
+    assert!(salvage(&source, &source).is_err() && source.bytes() == bytes);
+
+    let db = rescued.open();
+    assert_eq!([first, last].map(|id| db.get_data_node(id).unwrap()), expected);
+    assert!(set(&db, "new", &[], b"") > last && db.check().unwrap().problems.is_empty());
+}
+
+#[test]
+fn salvage_of_a_sound_file_loses_nothing_and_of_another_kind_creates_nothing() {
+    let (sound, rescued) = (Scratch::holding(golden::FILE), Scratch::new());
+    assert_matches!(
+        salvage(Scratch::holding(&[b'x'; 500]), &rescued),
+        Err(Error::NotADatabase { .. })
+    );
+    let report = salvage(&sound, &rescued).unwrap();
+    assert_eq!((report.lost, report.problems), (vec![], vec![]));
+    assert_eq!(contents(&rescued.open()).unwrap(), contents(&sound.open()).unwrap());
+    assert_eq!(rescued.open().stats().next_id, sound.open().stats().next_id);
+}

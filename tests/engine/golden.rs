@@ -1,0 +1,134 @@
+//! A committed file with every kind of record and page, which all later releases must read.
+
+use dwitlit::*;
+
+use crate::common::*;
+
+pub const FILE: &[u8] = include_bytes!("../golden/version-1.dwdb");
+
+fn many_links() -> Vec<Link<'static>> {
+    vec![Link::general("star"); 250]
+}
+
+/// How the file was made. A released one is never rewritten: a new version gets a new file.
+#[test]
+#[ignore = "writes a golden file"]
+fn write_the_golden_file() {
+    let scratch = Scratch::new();
+    let db = Options::new().tail_limit(5).open(&scratch).unwrap();
+    let sun = db.set_data_node("star", &[], b"The sun", Some(true)).unwrap().unwrap();
+    assert_eq!(db.remove_data_node(set(&db, "gap", &[], b"")).unwrap(), Removal::Removed);
+    db.compact().unwrap();
+    let earth =
+        set(&db, "earth", &[Link::general("planet"), Link::specific("star", sun)], &[b'e'; 300]);
+    let mut tx = db.begin_write().unwrap();
+    tx.set_data_node("sky", &many_links(), &[b'e'; 300], None).unwrap();
+    let comet =
+        tx.set_data_node("comet", &[Link::specific("star", sun)], b"", None).unwrap().unwrap();
+    tx.update_confirmation_flag(earth, true).unwrap();
+    assert_eq!(tx.remove_data_node(comet).unwrap(), Removal::Removed);
+    tx.commit().unwrap();
+    drop(db);
+    let db = scratch.open();
+    set(&db, "star", &[Link::specific("earth", earth)], b"\0\xff");
+    db.update_confirmation_flag(sun, false).unwrap();
+    drop(db);
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden/version-1.dwdb");
+    std::io::Write::write_all(&mut std::fs::File::create_new(path).unwrap(), &scratch.bytes())
+        .unwrap();
+}
+
+fn assert_contents(db: &Database) {
+    let expected: [(u64, &str, Vec<Link>, &[u8], bool); 4] = [
+        (1, "star", vec![], b"The sun", false),
+        (
+            3,
+            "earth",
+            vec![Link::general("planet"), Link::specific("star", 1.into())],
+            &[b'e'; 300],
+            true,
+        ),
+        (4, "sky", many_links(), &[b'e'; 300], false),
+        (6, "star", vec![Link::specific("earth", 3.into())], b"\0\xff", false),
+    ];
+    assert!(all(db.iterate_data_nodes()).starts_with(&[1, 3, 4, 6].map(NodeId::from)));
+    for (id, dwitlit_id, links, data, confirmed) in expected {
+        let node = db.get_data_node(id.into()).unwrap().unwrap();
+        assert_eq!(
+            (node.dwitlit_id(), node.data(), node.is_confirmed()),
+            (dwitlit_id, data, confirmed)
+        );
+        assert_eq!(db.find_data_node(dwitlit_id, &links, data).unwrap(), Some(node.id()));
+        assert!(node.links().eq(links));
+    }
+    assert_eq!(all(db.iterate_data_nodes_by_dwitlit_id("star")), [1, 6].map(NodeId::from));
+    assert!(
+        all(db.iterate_general_backlinks("star"))
+            .into_iter()
+            .eq((0..250).map(|n| backlink(4.into(), n)))
+    );
+    assert_eq!(
+        all(db.iterate_specific_backlinks(1.into()).unwrap().unwrap()),
+        [backlink(3.into(), 1)]
+    );
+    assert_eq!(db.check().unwrap().problems, []);
+}
+
+#[test]
+fn the_golden_file_holds_every_kind_of_record_and_page() {
+    let pieces: Vec<_> =
+        inspect(Scratch::holding(FILE)).unwrap().map(|piece| piece.to_string()).collect();
+    let kinds = [
+        " node 1",
+        " links:",
+        " data:",
+        " flag of",
+        " removal of",
+        " pages:",
+        " checkpoint:",
+        " commit 7",
+        " signpost:",
+        " close",
+        ": tree, level 0",
+        ": column",
+        ": filter",
+        ": marks",
+        "tree of dwitlit id",
+        "tree of general",
+        "tree of specific",
+        "tree of content hash",
+        "tree of data hash",
+    ];
+    for kind in kinds {
+        assert!(
+            pieces.iter().any(|piece| piece.contains(kind)),
+            "{kind} is missing from {pieces:#?}"
+        );
+    }
+}
+
+#[test]
+fn the_golden_file_opens_whole_and_takes_new_writes() {
+    let scratch = Scratch::holding(FILE);
+    let db = Options::new().tail_limit(2).open(&scratch).unwrap();
+    assert_contents(&db);
+    let changes = all(db.iterate_changes_since(3.into()).unwrap());
+    let changes: Vec<(u64, _, u64)> =
+        changes.iter().map(|it| (it.commit.into(), it.kind, it.node.id().into())).collect();
+    use ChangeKind::*;
+    let expected = [
+        (4, Added, 3),
+        (5, Added, 4),
+        (5, Added, 5),
+        (5, FlagChanged, 3),
+        (5, Removed, 5),
+        (6, Added, 6),
+        (7, FlagChanged, 1),
+    ];
+    assert_eq!(changes, expected);
+
+    assert!((7..20).all(|id| set(&db, "later", &[], &[id]) == NodeId::from(u64::from(id))));
+    drop(db);
+    assert!(scratch.bytes().starts_with(FILE));
+    assert_contents(&scratch.open());
+}
