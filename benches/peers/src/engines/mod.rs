@@ -1,0 +1,73 @@
+//! The engines, behind one interface.
+
+pub mod dwitlit;
+mod lmdb;
+mod peer;
+mod redb;
+mod sqlite;
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use crate::workload::{Keys, Node};
+
+/// Everything that an engine answered, folded into one number. All engines must give the same.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Digest(u64);
+
+impl Digest {
+    #[inline]
+    pub fn number(&mut self, number: u64) {
+        self.0 = self.0.rotate_left(5) ^ number;
+    }
+
+    /// Reads every byte.
+    #[inline]
+    pub fn bytes(&mut self, bytes: &[u8]) {
+        let last = bytes.last_chunk().map_or_else(
+            || bytes.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)),
+            |last| u64::from_le_bytes(*last),
+        );
+        self.number(
+            bytes
+                .as_chunks()
+                .0
+                .iter()
+                .fold(last, |sum, word| sum.wrapping_add(u64::from_le_bytes(*word))),
+        );
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Read {
+    Get,
+    ByName,
+    GeneralBacklinks,
+    SpecificBacklinks,
+}
+
+pub trait Engine {
+    /// Sets the nodes in one transaction.
+    fn set(&mut self, nodes: &[Node], answers: &mut Digest) -> Result<()>;
+    fn confirm(&mut self, id: u64, answers: &mut Digest) -> Result<()>;
+    fn remove(&mut self, id: u64, answers: &mut Digest) -> Result<()>;
+    /// Looks up every key in one read transaction.
+    fn read(&mut self, read: Read, keys: &Keys, answers: &mut Digest) -> Result<()>;
+    /// The bytes in use.
+    fn size(&mut self) -> Result<u64>;
+    /// Compacts, and gives the size of the result.
+    fn compact(self: Box<Self>) -> Result<u64>;
+}
+
+/// Opens or creates a database in a folder. Commits are synced if the flag is set.
+pub type Open = fn(&Path, bool) -> Result<Box<dyn Engine>>;
+
+/// LMDB runs both with and without a writable map, since each is better on some rows.
+pub const ENGINES: [(&str, Open); 5] = [
+    ("dwitlit", dwitlit::open),
+    ("SQLite", sqlite::open),
+    ("LMDB", |folder, synced| lmdb::open(folder, synced, false)),
+    ("LMDB writemap", |folder, synced| lmdb::open(folder, synced, true)),
+    ("redb", redb::open),
+];

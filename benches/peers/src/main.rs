@@ -1,0 +1,85 @@
+//! Measures dwitlit beside SQLite, LMDB and redb. `docs/performance.md` holds the method and results.
+
+mod compare;
+mod engines;
+mod heap;
+mod report;
+mod scale;
+mod threads;
+mod workload;
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::builder::RangedU64ValueParser;
+use clap::{Parser, ValueEnum};
+
+/// The nodes in each commit of a load.
+const BATCH: usize = 10_000;
+
+/// Measures dwitlit beside SQLite, LMDB and redb, and prints the results as Markdown.
+#[derive(Parser)]
+struct Settings {
+    /// What to run.
+    #[arg(default_values = ["seeded", "wordnet", "threads", "scale"])]
+    parts: Vec<Part>,
+    /// The size of the seeded graph.
+    #[arg(long, default_value_t = 1_000_000, value_parser = RangedU64ValueParser::<usize>::new().range(1000..))]
+    nodes: usize,
+    /// How many rounds to take the median of.
+    #[arg(long, default_value_t = 3, value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
+    rounds: usize,
+    /// Only these peers, by their names in the table.
+    #[arg(long, value_delimiter = ',')]
+    peers: Option<Vec<String>>,
+    /// Where WordNet 3.0's data files are.
+    #[arg(long, default_value = "/usr/share/wordnet")]
+    wordnet: PathBuf,
+    /// Where to put the databases. It should be on a real disk.
+    #[arg(long, default_value = env!("CARGO_MANIFEST_DIR"))]
+    folder: PathBuf,
+    /// Draw the seeded comparison into this SVG file.
+    #[arg(long)]
+    chart: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Part {
+    Seeded,
+    Wordnet,
+    Threads,
+    Scale,
+}
+
+impl Settings {
+    fn scratch(&self) -> Result<tempfile::TempDir> {
+        Ok(tempfile::tempdir_in(&self.folder)?)
+    }
+}
+
+fn main() -> Result<()> {
+    let settings = Settings::parse();
+    // Read first, so that a missing folder does not show up only after a long run.
+    let wordnet =
+        settings.parts.contains(&Part::Wordnet).then(|| workload::wordnet(&settings.wordnet));
+    let mut wordnet =
+        wordnet.transpose().context("install WordNet 3.0, or name its folder with --wordnet")?;
+    for part in &settings.parts {
+        match part {
+            Part::Seeded => {
+                let title = format!("{} nodes", settings.nodes);
+                let table = compare::run(&title, workload::seeded(settings.nodes), &settings)?;
+                println!("{table}");
+                settings.chart.iter().try_for_each(|path| table.draw(path))?;
+            }
+            Part::Wordnet => {
+                if let Some(nodes) = wordnet.take() {
+                    println!("{}", compare::run("WordNet", nodes, &settings)?);
+                }
+            }
+            Part::Threads => threads::run(&settings)?,
+            Part::Scale => scale::run(&settings)?,
+        }
+    }
+    Ok(())
+}

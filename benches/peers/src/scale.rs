@@ -1,0 +1,159 @@
+//! What changes when dwitlit holds ten times as much, and what small commits cost in space.
+
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Instant;
+
+use ::dwitlit::{Database, Readable};
+use anyhow::{Context, Result};
+
+use crate::engines::{Digest, Engine, dwitlit};
+use crate::report::Unit::{self, Bytes, Seconds};
+use crate::report::median;
+use crate::workload::{self, Node};
+use crate::{BATCH, Settings, heap};
+
+type Figures = Vec<(&'static str, Unit, f64)>;
+
+fn seconds<T>(work: impl FnOnce() -> Result<T>) -> Result<f64> {
+    let started = Instant::now();
+    let _dropped_untimed = work()?;
+    Ok(started.elapsed().as_secs_f64())
+}
+
+/// The 99.9th percentile and the maximum.
+fn tail(mut times: Vec<f64>) -> [f64; 2] {
+    times.sort_by(f64::total_cmp);
+    [times[times.len() * 999 / 1000], times[times.len() - 1]]
+}
+
+fn load(folder: &Path, nodes: &[Node], figures: &mut Figures) -> Result<()> {
+    let started = Instant::now();
+    let mut db = dwitlit::database(folder, true)?;
+    let commits =
+        nodes.chunks(BATCH).map(|batch| seconds(|| db.set(batch, &mut Digest::default())));
+    let [_, slowest] = tail(commits.collect::<Result<_>>()?);
+    // Beside a writer, opening does just what it does after that writer is killed.
+    let recovery = seconds(|| Ok(Database::open_read_only(folder.join("graph.dwdb"))?))?;
+    drop(db);
+    let per_node = (started.elapsed().as_secs_f64() - recovery) / nodes.len() as f64;
+    let opening = median(
+        (0..5).map(|_| seconds(|| dwitlit::database(folder, true))).collect::<Result<Vec<_>>>()?,
+    );
+    figures.extend([
+        ("load, per node", Seconds, per_node),
+        ("slowest commit of 10,000", Seconds, slowest),
+        ("opening after a clean close", Seconds, opening),
+        ("opening without one", Seconds, recovery),
+        ("file size", Bytes, dwitlit::database(folder, true)?.size()? as f64),
+    ]);
+    Ok(())
+}
+
+/// Loads in batches, with 50 single commits after each, and a reader running throughout.
+fn latency(folder: &Path, nodes: &[Node], figures: &mut Figures) -> Result<()> {
+    let (mut db, done) = (dwitlit::database(folder, true)?, AtomicBool::new(false));
+    let (reader, mut commits) = (db.clone(), Vec::new());
+    let reads = std::thread::scope(|scope| {
+        let reading = scope.spawn(|| {
+            let (mut times, mut rng) = (Vec::new(), fastrand::Rng::with_seed(1));
+            while !done.load(Relaxed) {
+                let id = rng.u64(..=reader.stats().nodes).into();
+                times.push(seconds(|| Ok(reader.get_data_node(id)?))?);
+                std::thread::sleep(std::time::Duration::from_micros(200));
+            }
+            anyhow::Ok(times)
+        });
+        let written = nodes.chunks(BATCH).try_for_each(|batch| {
+            let (singles, rest) = batch.split_at(50.min(batch.len()));
+            for node in singles.chunks(1) {
+                commits.push(seconds(|| db.set(node, &mut Digest::default()))?);
+            }
+            db.set(rest, &mut Digest::default())
+        });
+        done.store(true, Relaxed);
+        written.and(reading.join().ok().context("the reader panicked")?)
+    })?;
+    let ([commit_rare, commit_most], [read_rare, read_most]) = (tail(commits), tail(reads));
+    figures.extend([
+        ("single synced commit during the load, 99.9th percentile", Seconds, commit_rare),
+        ("the same, maximum", Seconds, commit_most),
+        ("read during the load, 99.9th percentile", Seconds, read_rare),
+        ("the same, maximum", Seconds, read_most),
+    ]);
+    Ok(())
+}
+
+fn memory(folder: &Path, nodes: &[Node], figures: &mut Figures) -> Result<()> {
+    let one_transaction =
+        heap::peak_of(|| dwitlit::database(folder, true)?.set(nodes, &mut Digest::default()))?;
+    let compaction = heap::peak_of(|| Ok(Database::compact(&dwitlit::database(folder, true)?)?))?;
+    figures.extend([
+        ("peak heap, all nodes in one transaction, merges included", Bytes, one_transaction),
+        ("peak heap, compaction", Bytes, compaction),
+    ]);
+    Ok(())
+}
+
+fn small_commits(settings: &Settings) -> Result<()> {
+    let nodes = workload::seeded(101_000);
+    let (first, more) = nodes.split_at(100_000);
+    let size_after = |folder: &Path, nodes: &[Node], per_commit: usize| {
+        let mut db = dwitlit::database(folder, false)?;
+        nodes.chunks(per_commit).try_for_each(|batch| db.set(batch, &mut Digest::default()))?;
+        drop(db);
+        dwitlit::database(folder, false)?.size().map(|size| size as f64)
+    };
+    let folder = settings.scratch()?;
+    let (singly, together) = (
+        size_after(settings.scratch()?.path(), first, 1)?,
+        size_after(folder.path(), first, first.len())?,
+    );
+    let mut size = together;
+    for node in more.chunks(1) {
+        size = size_after(folder.path(), node, 1)?;
+    }
+    println!(
+        "100,000 single commits take {:.2} times the space of one transaction. \
+         Opening, writing one node and closing adds {:.0} bytes.\n",
+        singly / together,
+        (size - together) / more.len() as f64
+    );
+    Ok(())
+}
+
+pub fn run(settings: &Settings) -> Result<()> {
+    let mut columns = Vec::new();
+    for count in [settings.nodes, settings.nodes * 10] {
+        eprintln!("scale: {count} nodes");
+        let (nodes, mut figures) = (workload::seeded(count), Figures::new());
+        let mut loads = Vec::new();
+        for _ in 0..settings.rounds {
+            let mut round = Figures::new();
+            load(settings.scratch()?.path(), &nodes, &mut round)?;
+            loads.push(round);
+        }
+        let medians = loads[0].iter().enumerate();
+        figures.extend(medians.map(|(row, &(name, unit, _))| {
+            (name, unit, median(loads.iter().map(|load| load[row].2)))
+        }));
+        latency(settings.scratch()?.path(), &nodes, &mut figures)?;
+        memory(settings.scratch()?.path(), &nodes, &mut figures)?;
+        columns.push(figures);
+    }
+    println!(
+        "| | {} nodes | {} nodes | growth |\n| --- | --: | --: | --: |",
+        settings.nodes,
+        settings.nodes * 10
+    );
+    for (&(name, unit, small), &(_, _, large)) in columns[0].iter().zip(&columns[1]) {
+        println!(
+            "| {name} | {} | {} | {:.2}× |",
+            unit.show(small),
+            unit.show(large),
+            large / small
+        );
+    }
+    println!();
+    small_commits(settings)
+}
