@@ -9,6 +9,7 @@ use crate::encoding::padded;
 use crate::log::{Log, NodeRecord};
 use crate::model::NodeId;
 use crate::page::PageWriter;
+use crate::storage::prefetch;
 
 /// Seals the whole tail into a segment. `None` if it has no nodes.
 pub fn seal(out: PageWriter<'_>, log: &Log, tail: &Tail) -> Result<Option<Segment>> {
@@ -77,7 +78,11 @@ pub fn tree(
 
     let mut writer = TreeWriter::new(kind, first.id, entries.len() as u64);
     let mut key = Vec::new();
+    // The keys' ends lie all over the log, so they are fetched a stretch ahead.
+    let ends: Vec<_> = entries.iter().map(|entry| entry.rest).collect();
+    let mut ahead = ends.iter().skip(16);
     for same_head in entries.chunk_by_mut(|a, b| a.head == b.head) {
+        ahead.by_ref().take(same_head.len()).for_each(|rest| prefetch(rest));
         same_head
             .sort_unstable_by(|a, b| a.compare_rest(b).then_with(|| a.posting().cmp(&b.posting())));
         for list in same_head.chunk_by(|a, b| a.compare_rest(b).is_eq()) {

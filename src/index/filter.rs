@@ -59,28 +59,43 @@ impl Filter {
     }
 }
 
-pub struct FilterBuilder(Vec<u64>);
+pub struct FilterBuilder {
+    words: Vec<u64>,
+    /// Setting these in one tight loop lets their cache misses overlap.
+    batch: Vec<Probe>,
+}
 
 impl FilterBuilder {
     pub fn new(most_keys: u64) -> Self {
-        Self(vec![0; words_for(most_keys).next_multiple_of(8) as usize])
+        Self {
+            words: vec![0; words_for(most_keys).next_multiple_of(8) as usize],
+            batch: Vec::new(),
+        }
     }
 
     #[inline]
     pub fn insert(&mut self, probe: Probe) {
-        let word = probe.word(self.0.len() as u64);
-        self.0[word as usize] |= probe.bits();
+        self.batch.push(probe);
+        if self.batch.len() == 256 {
+            self.set_batch();
+        }
+    }
+
+    fn set_batch(&mut self) {
+        let len = self.words.len() as u64;
+        self.batch.drain(..).for_each(|probe| self.words[probe.word(len) as usize] |= probe.bits());
     }
 
     /// Writes the filter, now that it is known to hold `keys` keys.
-    pub fn write(self, out: &mut PageWriter<'_>, keys: u64) -> Result<Filter> {
+    pub fn write(mut self, out: &mut PageWriter<'_>, keys: u64) -> Result<Filter> {
+        self.set_batch();
         // Joining neighbouring words gives exactly the filter that fewer words would have built.
-        let fits = |join: &usize| (self.0.len() / join) as u64 * 5 >= words_for(keys) * 4;
+        let fits = |join: &usize| (self.words.len() / join) as u64 * 5 >= words_for(keys) * 4;
         let join = [8, 4, 2].into_iter().find(fits).unwrap_or(1);
         let words =
-            self.0.chunks(join).map(|words| Ok(words.iter().fold(0, |all, word| all | word)));
+            self.words.chunks(join).map(|words| Ok(words.iter().fold(0, |all, word| all | word)));
         let first_page = Column::write(out, PageKind::Filter, 0..=u64::MAX, words)?.first_page;
-        Ok(Filter { first_page, words: (self.0.len() / join) as u64 })
+        Ok(Filter { first_page, words: (self.words.len() / join) as u64 })
     }
 }
 

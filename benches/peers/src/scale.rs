@@ -1,5 +1,6 @@
 //! What changes when dwitlit holds ten times as much, and what small commits cost in space.
 
+use std::io::Write;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
@@ -40,12 +41,18 @@ fn load(folder: &Path, nodes: &[Node], figures: &mut Figures) -> Result<()> {
     let opening = median(
         (0..5).map(|_| seconds(|| dwitlit::database(folder, true))).collect::<Result<Vec<_>>>()?,
     );
+    let size = dwitlit::database(folder, true)?.size()?;
+    std::fs::remove_file(folder.join("graph.dwdb"))?;
+    let commit = vec![1; size as usize / nodes.len() * BATCH];
+    let mut file = std::fs::File::create(folder.join("floor"))?;
+    let floor = seconds(|| Ok(nodes.chunks(BATCH).try_for_each(|_| file.write_all(&commit).and_then(|()| file.sync_data()))?))?;
     figures.extend([
         ("load, per node", Seconds, per_node),
+        ("floor: only writing and syncing as many bytes, per node", Seconds, floor / nodes.len() as f64),
         ("slowest commit of 10,000", Seconds, slowest),
         ("opening after a clean close", Seconds, opening),
         ("opening without one", Seconds, recovery),
-        ("file size", Bytes, dwitlit::database(folder, true)?.size()? as f64),
+        ("file size", Bytes, size as f64),
     ]);
     Ok(())
 }

@@ -2,22 +2,27 @@
 
 use std::collections::HashMap;
 
+use crate::encoding::padded;
 use crate::interchange::importer::Slot;
 use crate::{Error, Result};
 
+/// Stands for an id and a tag. Unlike their text it fits inside the table, which saves an
+/// allocation and a cache miss for each.
+type Fingerprint = [u8; 16];
+
 #[derive(Default)]
 pub struct Labels {
-    /// By the id, a space and the tag.
-    labels: HashMap<Box<str>, Label>,
+    labels: HashMap<Fingerprint, Label>,
+    /// The text of the labels that have been linked to but have no header yet.
+    awaited: HashMap<Slot, String>,
     slots: usize,
-    key: String,
+    text: String,
 }
 
 struct Label {
     slot: Slot,
     /// The line of its header, or while there is none, of the first link to it.
     line: u64,
-    has_header: bool,
 }
 
 impl Labels {
@@ -27,46 +32,47 @@ impl Labels {
         self.slots - 1
     }
 
-    fn set_key(&mut self, id: &str, tag: &str) {
-        self.key.clear();
-        self.key.extend([id, " ", tag]);
+    /// The label, and whether it is new.
+    fn find(&mut self, id: &str, tag: &str, line: u64) -> (&mut Label, bool) {
+        self.text.clear();
+        self.text.extend([id, " ", tag]);
+        let fingerprint = padded(blake3::hash(self.text.as_bytes()).as_bytes());
+        let label = self.labels.entry(fingerprint).or_insert(Label { slot: self.slots, line });
+        let is_new = label.slot == self.slots;
+        self.slots += usize::from(is_new);
+        (label, is_new)
     }
 
     /// The slot that a link on `line` points to.
     pub fn link(&mut self, id: &str, tag: &str, line: u64) -> Slot {
-        self.set_key(id, tag);
-        if let Some(label) = self.labels.get(&*self.key) {
-            return label.slot;
+        let (&mut Label { slot, .. }, is_new) = self.find(id, tag, line);
+        if is_new {
+            self.awaited.insert(slot, self.text.clone());
         }
-        let slot = self.unlabelled();
-        self.labels.insert(self.key.as_str().into(), Label { slot, line, has_header: false });
         slot
     }
 
     /// The slot of the entry whose header is on `line`.
     pub fn header(&mut self, id: &str, tag: &str, line: u64) -> Result<Slot> {
-        self.set_key(id, tag);
-        let fresh = Label { slot: self.slots, line, has_header: false };
-        let label = self.labels.entry(self.key.as_str().into()).or_insert(fresh);
-        if label.has_header && label.line != line {
+        let label = self.find(id, tag, line).0;
+        let (slot, earlier) = (label.slot, std::mem::replace(&mut label.line, line));
+        if earlier != line && self.awaited.remove(&slot).is_none() {
             return Err(Error::at_line(
                 line,
-                format!("{:?} is the header on line {} too", self.key, label.line),
+                format!("{:?} is the header on line {earlier} too", self.text),
             ));
         }
-        (label.line, label.has_header) = (line, true);
-        self.slots = self.slots.max(label.slot + 1);
-        Ok(label.slot)
+        Ok(slot)
     }
 
     /// Fails on the first link whose target is not in the file.
     pub fn check(&self) -> Result<()> {
-        let missing = self.labels.iter().filter(|(_, label)| !label.has_header);
-        missing.min_by_key(|(_, label)| label.line).map_or(Ok(()), |(key, label)| {
-            Err(Error::at_line(
-                label.line,
-                format!("this link points to {key:?}, but no entry has that id and tag"),
-            ))
-        })
+        let Some((&slot, text)) = self.awaited.iter().min() else { return Ok(()) };
+        let line =
+            self.labels.values().find(|label| label.slot == slot).map_or(0, |label| label.line);
+        Err(Error::at_line(
+            line,
+            format!("this link points to {text:?}, but no entry has that id and tag"),
+        ))
     }
 }
