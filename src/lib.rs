@@ -26,6 +26,8 @@
 //! | make many writes atomic, and fast | [`Transaction`], [`Database::insert_graph`] |
 //! | read from a fixed view | [`Snapshot`] |
 //! | query the graph and its history | [`Readable`] |
+//! | import and export | [`interchange`] |
+//! | use memory, a file or a server alike | [`Store`], and the `server` and `client` features |
 //! | deal with a damaged file | [`Database::check`], [`salvage`], [`inspect`] |
 
 #![deny(clippy::unwrap_used, clippy::panic)]
@@ -89,3 +91,9 @@ pub use query::{
 #[cfg(feature = "server")]
 pub use server::Server;
 pub use tools::{CheckReport, Piece, PieceKind, Problem, SalvageReport, inspect, salvage};
+
+/// Runs the examples in the README and the guide as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/guide.md")]
+struct Documentation;

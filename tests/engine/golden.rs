@@ -132,3 +132,15 @@ fn the_golden_file_opens_whole_and_takes_new_writes() {
     assert!(scratch.bytes().starts_with(FILE));
     assert_contents(&scratch.open());
 }
+
+#[test]
+fn the_example_in_the_format_description_is_a_database() {
+    let example = include_str!("../../format.md").split("## Example").nth(1).unwrap().split("```").nth(1).unwrap();
+    // The bytes start in the sixth column, and two spaces end them.
+    let digits = example.lines().filter_map(|line| line.get(5..)?.split("  ").next()).flat_map(str::split_whitespace);
+    let scratch = Scratch::holding(&digits.map(|pair| u8::from_str_radix(pair, 16).unwrap()).collect::<Vec<_>>());
+    let db = scratch.open();
+    assert_eq!((db.stats().file_bytes, db.check().unwrap().problems), (257, vec![]));
+    let links = [Link::general("planet"), Link::specific("star", 1.into())];
+    assert_eq!(db.find_data_node("earth", &links, b"Home").unwrap(), Some(2.into()));
+}

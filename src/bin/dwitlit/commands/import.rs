@@ -44,6 +44,9 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
         imported.with_context(context)
     })?;
 
+    if report.added + report.existing == 0 {
+        note("warning: the file holds no nodes");
+    }
     if report.corrected_links > 0 {
         note(format_args!(
             "warning: {} had another dwitlit id than the target's, and took the target's",
