@@ -14,12 +14,12 @@ use support::{Graph, NODES_PER_COMMIT};
 const NODES: usize = 200_000;
 
 fn drain<T>(iter: Iter<T>) -> usize {
-    iter.map(|item| black_box(item.unwrap())).count()
+    iter.map(Result::unwrap).map(black_box).count()
 }
 
 /// The first hundred items, for listings that have no small natural end.
 fn first_page<T>(iter: Iter<T>) -> usize {
-    iter.take(100).map(|item| black_box(item.unwrap())).count()
+    iter.take(100).map(Result::unwrap).map(black_box).count()
 }
 
 fn reads(c: &mut Criterion, graph: &Graph, db: &Snapshot) {

@@ -39,7 +39,7 @@ fn write_the_golden_file() {
 }
 
 fn assert_contents(db: &Database) {
-    let expected: [(u64, &str, Vec<Link>, &[u8], bool); 4] = [
+    let expected: [(u64, _, _, &[u8], _); 4] = [
         (1, "star", vec![], b"The sun", false),
         (
             3,
