@@ -64,7 +64,9 @@ fn reads(c: &mut Criterion, graph: &Graph, db: &Snapshot) {
     read("hub_backlinks_by_link_index/100", &|_| {
         first_page(db.select_backlinks(hub().link_index(2)))
     });
-    read("hub_backlinks_by_flag/100", &|_| first_page(db.select_backlinks(hub().confirmed(false))));
+    read("hub_backlinks_by_flag/100", &|_| {
+        first_page(db.select_backlinks(hub().source_confirmed(false)))
+    });
     read("hub_backlinks_by_source", &|at| {
         drain(db.select_backlinks(hub().source_dwitlit_id(name(at))))
     });
@@ -77,8 +79,8 @@ fn reads(c: &mut Criterion, graph: &Graph, db: &Snapshot) {
     read("linking_to_any", &|at| {
         drain(db.select_nodes(NodeQuery::linking_to_any([name(at), name(at / 2)])))
     });
-    read("reachable/depth_2", &|at| drain(db.iterate_reachable(id(at), Some(2))));
-    read("reaching/depth_2", &|at| drain(db.iterate_reaching(id(at), Some(2))));
+    read("reachable/depth_2", &|at| drain(db.iterate_dependencies(id(at), Some(2))));
+    read("reaching/depth_2", &|at| drain(db.iterate_dependents(id(at), Some(2))));
     read("commits", &|_| drain(db.iterate_commits()));
     read("changes_since/100", &|at| first_page(db.iterate_changes_since(commit(at)).unwrap()));
     read("snapshot_at", &|at| db.snapshot_at(commit(at)).unwrap().stats().nodes as usize);

@@ -62,7 +62,7 @@ fn read(path: &Path) -> Result<()> {
     db.iterate_general_backlinks("planet").try_for_each(|backlink| show(backlink?.source))?;
 
     println!("These rest on the sun, through specific links:");
-    db.iterate_reaching(db.find_latest("sun")?.expect("it was written"), None)
+    db.iterate_dependents(db.find_latest("sun")?.expect("it was written"), None)
         .try_for_each(|id| show(id?))?;
 
     let dangling = db.iterate_dangling_ids(IdRange::all()).collect::<Result<Vec<_>>>()?;

@@ -67,7 +67,7 @@ fn run(folder: &Path, path: &Path) -> Result<(), Box<dyn Error>> {
         ids[synsets.iter().position(|synset| synset.address == DOG).ok_or("dog is missing")?];
     let kinds = db.iterate_specific_backlinks(dog)?.ok_or("dog is missing")?;
     println!("dog has {} specific backlinks, and is a kind of:", count(kinds)?);
-    for id in db.iterate_reachable(dog, None) {
+    for id in db.iterate_dependencies(dog, None) {
         println!("  {}", db.get_data_node(id?)?.ok_or("a hypernym is missing")?.dwitlit_id());
     }
     Ok(())

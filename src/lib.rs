@@ -86,7 +86,8 @@ pub use model::{
     ParseHashError, Removal,
 };
 pub use query::{
-    BacklinkQuery, Change, ChangeKind, IdRange, Iter, NodeQuery, Readable, Snapshot, Stats, Target,
+    BacklinkQuery, Change, ChangeKind, IdRange, Iter, LinkTarget, NodeQuery, Readable, Snapshot,
+    Stats,
 };
 #[cfg(feature = "server")]
 pub use server::Server;

@@ -8,6 +8,8 @@ use crate::{Backlink, NodeId, Stats};
 pub const COMMIT_HEADER: &str = "dwitlit-commit";
 /// The most items in a page.
 pub const MAX_PAGE: usize = 1000;
+/// The most in a page of links. It is higher because each such page verifies the whole list.
+pub const MAX_LINK_PAGE: usize = 100_000;
 
 /// A part of a listing.
 #[derive(Serialize, Deserialize)]

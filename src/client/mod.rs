@@ -6,6 +6,7 @@ mod transport;
 use std::fmt;
 use std::sync::Arc;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::Deserialize;
 
 use crate::db::store::Sealed;
@@ -164,7 +165,11 @@ impl Store for Client {
     ) -> Result<Option<NodeId>> {
         // Checking here gives the very errors that a database would.
         model::check_node(dwitlit_id, links.iter().map(|link| Some(link.dwitlit_id())), data)?;
-        let node = JsonNode::new(dwitlit_id, links.iter().cloned(), data, confirmed);
+        let mut node = JsonNode::new(dwitlit_id, links.iter().cloned(), data, confirmed);
+        // A control character takes six bytes as JSON text, which could pass the body limit.
+        if node.data.take_if(|text| text.contains(char::is_control)).is_some() {
+            node.data_base64 = Some(BASE64_STANDARD.encode(data));
+        }
         let stored = self.0.send(Method::POST, "nodes", &[BRIEF], &node);
         unless("missing_target", stored)?.map(internal_id).transpose()
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 
 use super::transport::{Transport, unless};
-use crate::protocol::{MAX_PAGE, Page};
+use crate::protocol::{MAX_LINK_PAGE, MAX_PAGE, Page};
 use crate::query::Watch;
 use crate::{Error, Iter, Result};
 
@@ -35,7 +35,8 @@ impl Listing {
         consistency: Consistency,
     ) -> Self {
         let query = query.iter().map(|&(name, value)| (name, value.to_owned()));
-        let query = query.chain([("limit", MAX_PAGE.to_string())]).collect();
+        let limit = if path.ends_with("/links") { MAX_LINK_PAGE } else { MAX_PAGE };
+        let query = query.chain([("limit", limit.to_string())]).collect();
         Self { transport: Arc::clone(transport), path, query, consistency }
     }
 

@@ -10,7 +10,7 @@ use super::{Options, Transaction};
 use crate::Result;
 use crate::log::recovery;
 use crate::model::{Backlink, CommitNumber, GraphNode, Link, Node, NodeId, Removal};
-use crate::query::{Iter, Readable, Snapshot, Source, Watch};
+use crate::query::{Inside, Iter, Readable, Snapshot, Source, Watch};
 use crate::storage::FileStorage;
 
 /// An open database, in a file or in memory.
@@ -82,7 +82,8 @@ impl Database {
 
     /// Removes a node, unless a specific link points to it.
     ///
-    /// Its content stays in the file, and in the history, until [`compact`](Self::compact).
+    /// Its content stays in the file and in the history until [`compact`](Self::compact). So do its
+    /// index entries, which listings and this call's own check have to step over.
     pub fn remove_data_node(&self, id: NodeId) -> Result<Removal> {
         self.write(|tx| tx.remove_data_node(id))
     }
@@ -196,11 +197,11 @@ impl Database {
 
 impl Source for Database {
     #[inline]
-    fn view(&self) -> Cow<'_, Snapshot> {
+    fn view(&self, _: Inside) -> Cow<'_, Snapshot> {
         Cow::Owned(self.0.published.get())
     }
 
-    fn watch(&self, commit: CommitNumber) -> Watch {
+    fn watch(&self, _: Inside, commit: CommitNumber) -> Watch {
         self.0.published.watch(commit)
     }
 }

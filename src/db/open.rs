@@ -41,13 +41,14 @@ impl Database {
         }
         let (state, found) = State::recover(&*storage, None)?;
         // Only now that the file is known to be ours, and sound, may it be changed.
-        let torn = storage.len()? > found.end.0;
-        if torn {
+        if storage.len()? > found.end.0 {
             storage.truncate(found.end.0)?;
         }
-        // New commits will vouch for what is there, which a writer that died may not have synced.
-        if torn || found.end == found.commit_end {
-            storage.sync()?;
+        // New commits will vouch for what is there, and a writer that died may have left a commit,
+        // a cut or a rename unsynced.
+        storage.sync()?;
+        let unclosed = found.end == found.commit_end;
+        if unclosed {
             storage.sync_name()?;
         }
 
@@ -56,8 +57,13 @@ impl Database {
         let syncer =
             Syncer::new(options.durability, published.clone(), storage.clone(), state.clone());
         let syncer = Arc::new(syncer);
-        let turns =
-            Turns::new(Box::new(Writer::new(storage, syncer.clone(), options.tuning, state)));
+        let turns = Turns::new(Box::new(Writer::new(
+            storage,
+            syncer.clone(),
+            options.tuning,
+            state,
+            unclosed,
+        )));
         let role = Role::Writer { turns, syncer };
         Ok(Self(Arc::new(Shared { published, role, listeners: Listeners::default(), mode })))
     }

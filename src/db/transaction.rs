@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::Database;
 use super::open::Role;
 use crate::model::{Commit, CommitNumber, GraphNode, Link, NodeId, Removal};
-use crate::query::{Gate, Readable, Snapshot, Source, Watch};
+use crate::query::{Gate, Inside, Readable, Snapshot, Source, Watch};
 use crate::write::{NewNode, Stored, Writer};
 use crate::{Error, Result};
 
@@ -159,11 +159,11 @@ impl Drop for Transaction {
 }
 
 impl Source for Transaction {
-    fn view(&self) -> Cow<'_, Snapshot> {
+    fn view(&self, _: Inside) -> Cow<'_, Snapshot> {
         Cow::Owned(Snapshot::new(Arc::clone(self.writer.as_ref().expect(OPEN).draft())))
     }
 
-    fn watch(&self, _: CommitNumber) -> Watch {
+    fn watch(&self, _: Inside, _: CommitNumber) -> Watch {
         Watch::Transaction(self.gate.get_or_init(Gate::default).clone())
     }
 }

@@ -70,6 +70,13 @@ fn slot(word: u64) -> usize {
     1 + (word % WORDS_PER_PAGE) as usize
 }
 
+/// A stored word, with each mark replaced that `newer` has.
+#[inline]
+fn laid_over(stored: [u8; 8], newer: u64) -> u64 {
+    let replaced = ((newer | newer >> 1) & 0x5555_5555_5555_5555) * 3;
+    u64::from_le_bytes(stored) & !replaced | newer
+}
+
 impl Marks {
     pub fn new(pages: Vec<PageNumber>) -> Self {
         Self { pages: Arc::new(pages), overlay: Overlay::default() }
@@ -84,13 +91,28 @@ impl Marks {
     #[inline]
     pub fn get(&self, log: &Log, ordinal: Ordinal) -> Checked<Mark> {
         let (word, shift) = position(ordinal);
-        let mut bits = self.overlay.get(word) >> shift & 3;
-        if bits == 0
-            && let Some(page) = self.page(log, word)?
-        {
-            bits = u64::from_le_bytes(page.bytes.as_chunks().0[slot(word)]) >> shift & 3;
-        }
+        let bits = self.word(log, word)? >> shift & 3;
         Ok([Mark::Untouched, Mark::Unconfirmed, Mark::Confirmed, Mark::Removed][bits as usize])
+    }
+
+    #[inline]
+    fn word(&self, log: &Log, word: u64) -> Checked<u64> {
+        let stored =
+            self.page(log, word)?.map_or([0; 8], |page| page.bytes.as_chunks().0[slot(word)]);
+        Ok(laid_over(stored, self.overlay.get(word)))
+    }
+
+    /// The first ordinal from `from` on that is not removed, found 32 marks at a time.
+    pub fn first_kept(&self, log: &Log, from: Ordinal, end: Ordinal) -> Checked<Ordinal> {
+        let (mut word, mut shift) = position(from);
+        while word * MARKS_PER_WORD < end.0 {
+            let kept = !self.word(log, word)? >> shift << shift;
+            if kept != 0 {
+                return Ok(Ordinal(word * MARKS_PER_WORD + u64::from(kept.trailing_zeros() / 2)));
+            }
+            (word, shift) = (word + 1, 0);
+        }
+        Ok(end)
     }
 
     pub fn set(&mut self, ordinal: Ordinal, mark: Mark) {
@@ -126,9 +148,8 @@ impl Marks {
         let mut page =
             self.page(log, words[0].0)?.map_or(PageKind::Marks.blank(), |page| *page.bytes);
         for &(word, marks) in words {
-            let touched = ((marks | marks >> 1) & 0x5555_5555_5555_5555) * 3;
             let stored = &mut page.as_chunks_mut().0[slot(word)];
-            *stored = (u64::from_le_bytes(*stored) & !touched | marks).to_le_bytes();
+            *stored = laid_over(*stored, marks).to_le_bytes();
         }
         stamp_checksum(&mut page);
         Ok(page)

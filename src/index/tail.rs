@@ -78,14 +78,14 @@ impl Run {
 }
 
 impl Tail {
-    pub fn new(log: &Log, first_ordinal: Ordinal, start: Offset) -> Self {
+    pub fn new(first_ordinal: Ordinal, start: Offset) -> Self {
         Self {
             first_ordinal,
             start,
             backlog: Backlog::default(),
             len: 0,
             slots: Arc::default(),
-            hashes: Arc::new(HashTable::new(log.salt)),
+            hashes: Arc::new(HashTable::new()),
             runs: Arc::default(),
         }
     }
@@ -112,8 +112,7 @@ impl Tail {
     /// The slots that may hold a node with this content or data hash, newest first.
     #[inline]
     pub fn candidates(&self, key: HashKey) -> impl Iterator<Item = usize> {
-        let mut end = self.len;
-        std::iter::from_fn(move || self.hashes.last_before(key, end).inspect(|&slot| end = slot))
+        self.hashes.slots(key).filter(|&slot| slot < self.len)
     }
 
     /// Adds a node whose id is above all so far.

@@ -23,6 +23,9 @@ pub struct ImportReport {
     /// How many specific links in an SQLite file had another dwitlit id than their target. They
     /// were given the target's.
     pub corrected_links: u64,
+    /// The line of the first length in a text file that fits, but may not be what was meant: its
+    /// data ends where an empty line should be, or fits with CRLF counted either way.
+    pub doubtful_line: Option<u64>,
 }
 
 /// An entry's number. It gets one when it is first read or linked to.

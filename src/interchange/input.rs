@@ -11,6 +11,11 @@ pub fn input_error(error: io::Error) -> Error {
     Error::io("read", "the input", error)
 }
 
+/// Joining files with `cat` leaves their byte-order marks at the starts of lines.
+pub fn without_byte_order_mark(line: &[u8]) -> &[u8] {
+    line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line)
+}
+
 #[derive(Clone, Copy)]
 enum Encoding {
     /// UTF-8, or any bytes at all.

@@ -25,6 +25,9 @@ pub struct JsonNode<'a> {
     pub confirmed: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub hash: Option<String>,
+    /// The server left the links and data out, which must not pass for there being none.
+    #[serde(default, skip_serializing)]
+    pub brief: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -33,11 +36,18 @@ pub struct JsonLink<'a> {
     #[serde(borrow)]
     pub dwitlit_id: Cow<'a, str>,
     pub target: Option<u64>,
+    /// Belongs to a graph. Ignoring it would make a specific link general.
+    #[serde(skip_serializing)]
+    member: Option<u64>,
 }
 
 impl<'a> JsonLink<'a> {
     pub fn of(link: Link<'a>) -> Self {
-        Self { target: link.target().map(u64::from), dwitlit_id: link.into_dwitlit_id() }
+        Self {
+            target: link.target().map(u64::from),
+            dwitlit_id: link.into_dwitlit_id(),
+            member: None,
+        }
     }
 
     pub fn link(&self) -> Link<'_> {
@@ -75,7 +85,13 @@ impl<'a> JsonNode<'a> {
         self.links.iter().flatten().map(JsonLink::link)
     }
 
+    /// The data, or why this is not a whole node.
     pub fn bytes(&self) -> Result<Cow<'_, [u8]>, String> {
+        if self.brief {
+            return Err("this node is in brief, without its links and data".into());
+        } else if self.links.iter().flatten().any(|link| link.member.is_some()) {
+            return Err("a link has a `member` only in a graph; give it a `target`".into());
+        }
         bytes(self.data.as_deref(), self.data_base64.as_deref())
     }
 }

@@ -7,7 +7,7 @@ use serde::Serialize;
 use serde_json::error::Category;
 
 use super::importer::{Entry, Importer, Slot, Waiting};
-use super::input::{Input, Mark};
+use super::input::{Input, Mark, without_byte_order_mark};
 use super::json::JsonNode;
 use super::{ImportReport, write_each};
 use crate::{Database, Error, Node, Result};
@@ -112,13 +112,11 @@ impl<R: Read + Seek> Lines<R> {
             self.input.read_line(&mut self.line, usize::MAX)?;
             if self.line.is_empty() {
                 return Ok(None);
-            } else if !self.line.trim_ascii().is_empty() {
+            } else if !without_byte_order_mark(&self.line).trim_ascii().is_empty() {
                 break mark;
             }
         };
-        // Joining files with `cat` leaves their byte-order marks at the starts of lines.
-        let line =
-            self.line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&self.line).trim_ascii_end();
+        let line = without_byte_order_mark(&self.line).trim_ascii_end();
         let node = match str::from_utf8(line) {
             Err(error) => Err(format!(
                 "byte {} is not UTF-8, so save the file as UTF-8",

@@ -88,7 +88,9 @@ impl Header {
         if version > VERSION && !version_damaged {
             return Err(unsupported(storage.path(), format!("format version {version}")));
         }
-        if !intact || version != VERSION {
+        if intact && version == 0 {
+            return Err(Damage::at(Offset(12), "there is no format version 0").into());
+        } else if !intact {
             return Err(Damage::at(Offset(0), "the header fails its checksum").into());
         }
         require_features(storage.path(), u64::from_le_bytes(layout.required_features))?;

@@ -156,7 +156,10 @@ impl<'a> NodeRecord<'a> {
             LinksField::Inline(packed) => packed,
             LinksField::Apart(blob) => blob.read(log, Kind::Links)?,
         };
-        if !link_list::is_valid(self.id, packed, self.link_count, self.specific_count) {
+        // Nodes that shared a list could make a small file hold billions of links.
+        let is_own = matches!(self.links, LinksField::Inline(_))
+            || log.offset_of(packed) + packed.len() as u64 == self.offset;
+        if !is_own || !link_list::is_valid(self.id, packed, self.link_count, self.specific_count) {
             return Err(self.damage("a node's link list is malformed"));
         }
         Ok(packed)

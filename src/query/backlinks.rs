@@ -6,28 +6,40 @@ use crate::index::IndexKind;
 use crate::model::{Backlink, NodeId};
 use crate::state::State;
 
-/// What a link points to. A `&str` or a [`NodeId`] converts into one.
+/// What a link points to. A string or a [`NodeId`] converts into one.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Target {
+pub enum LinkTarget {
     /// The dwitlit id that general links point to.
     General(String),
     /// The node that specific links point to.
     Specific(NodeId),
 }
 
-impl From<&str> for Target {
+impl From<&str> for LinkTarget {
     fn from(dwitlit_id: &str) -> Self {
         Self::General(dwitlit_id.to_owned())
     }
 }
 
-impl From<NodeId> for Target {
+impl From<&String> for LinkTarget {
+    fn from(dwitlit_id: &String) -> Self {
+        Self::General(dwitlit_id.clone())
+    }
+}
+
+impl From<String> for LinkTarget {
+    fn from(dwitlit_id: String) -> Self {
+        Self::General(dwitlit_id)
+    }
+}
+
+impl From<NodeId> for LinkTarget {
     fn from(id: NodeId) -> Self {
         Self::Specific(id)
     }
 }
 
-impl Target {
+impl LinkTarget {
     pub(super) fn backlinks(&self) -> List {
         match self {
             Self::General(id) => List::named(IndexKind::GeneralBacklinks, id),
@@ -46,7 +58,7 @@ impl Target {
 /// let fact = db.set_data_node("cites", &[ada.clone(), bob.clone()], b"", Some(true))?.unwrap();
 /// db.set_data_node("cites", &[bob, ada], b"", Some(true))?;
 ///
-/// let query = BacklinkQuery::to("bob").link_index(1).source_dwitlit_id("cites").confirmed(true);
+/// let query = BacklinkQuery::to("bob").link_index(1).source_dwitlit_id("cites").source_confirmed(true);
 /// let found = db.select_backlinks(query).collect::<Result<Vec<_>>>()?;
 /// assert_eq!(found, [Backlink { source: fact, link_index: 1 }]);
 /// # Ok::<(), Error>(())
@@ -54,7 +66,7 @@ impl Target {
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct BacklinkQuery {
-    target: Target,
+    target: LinkTarget,
     after: Option<Backlink>,
     link_index: Option<u32>,
     source_dwitlit_id: Option<String>,
@@ -63,7 +75,7 @@ pub struct BacklinkQuery {
 
 impl BacklinkQuery {
     /// All the links that point to `target`.
-    pub fn to(target: impl Into<Target>) -> Self {
+    pub fn to(target: impl Into<LinkTarget>) -> Self {
         let target = target.into();
         Self { target, after: None, link_index: None, source_dwitlit_id: None, confirmed: None }
     }
@@ -84,7 +96,7 @@ impl BacklinkQuery {
     }
 
     /// Only links from nodes with this flag.
-    pub fn confirmed(self, confirmed: bool) -> Self {
+    pub fn source_confirmed(self, confirmed: bool) -> Self {
         Self { confirmed: Some(confirmed), ..self }
     }
 

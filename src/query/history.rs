@@ -24,6 +24,7 @@ pub struct Change {
 
 /// What a [`Change`] did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum ChangeKind {
     /// It created the node.
     Added,

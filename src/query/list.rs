@@ -84,6 +84,7 @@ impl List {
 
     #[inline]
     pub fn next(&mut self, state: &State) -> Checked<Option<Posting>> {
+        let mut removed = 0;
         loop {
             let Some(chunk) = self.chunks[..self.chunk_count].last_mut() else {
                 if state.part(self.next_part).is_none() {
@@ -110,6 +111,11 @@ impl List {
                 self.passed = Some(posting);
                 if state.still_exists(posting.source)? {
                     return Ok(Some(posting));
+                }
+                // Many in a row suggest a whole stretch of removed nodes, which the marks can leap.
+                removed += 1;
+                if removed % 16 == 0 {
+                    self.skip_to(state.first_live(posting.source)?.unwrap_or(NodeId(u64::MAX)));
                 }
             }
         }

@@ -11,12 +11,12 @@ mod readable;
 mod snapshot;
 mod stats;
 
-pub use backlinks::{BacklinkQuery, Target};
+pub use backlinks::{BacklinkQuery, LinkTarget};
 pub use history::{Change, ChangeKind};
 pub use id_range::IdRange;
 pub use iter::{Gate, Iter, Watch};
 pub use list::List;
 pub use nodes::NodeQuery;
-pub use readable::{Readable, Source};
+pub use readable::{Inside, Readable, Source};
 pub use snapshot::Snapshot;
 pub use stats::Stats;

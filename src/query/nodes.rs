@@ -1,8 +1,8 @@
 //! Sets of nodes, listed by internal id in either direction.
 
-use super::{List, Target};
-use crate::error::{Checked, Damage};
-use crate::index::{IndexKind, Ordinal};
+use super::{LinkTarget, List};
+use crate::error::Checked;
+use crate::index::IndexKind;
 use crate::model::NodeId;
 use crate::state::State;
 
@@ -33,8 +33,8 @@ pub struct NodeQuery {
 #[derive(Clone, Debug)]
 enum Set {
     Named(String),
-    LinkingToAll(Vec<Target>),
-    LinkingToAny(Vec<Target>),
+    LinkingToAll(Vec<LinkTarget>),
+    LinkingToAny(Vec<LinkTarget>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,13 +58,14 @@ impl NodeQuery {
         Self::of(Set::Named(dwitlit_id.to_owned()))
     }
 
-    /// The nodes that link to every one of `targets`. The rarest target sets the cost.
-    pub fn linking_to_all(targets: impl IntoIterator<Item = impl Into<Target>>) -> Self {
+    /// The nodes that link to every one of `targets`. The rarest target sets the cost, and with
+    /// no targets it is every node.
+    pub fn linking_to_all(targets: impl IntoIterator<Item = impl Into<LinkTarget>>) -> Self {
         Self::of(Set::LinkingToAll(targets.into_iter().map(Into::into).collect()))
     }
 
     /// The nodes that link to at least one of `targets`, each once.
-    pub fn linking_to_any(targets: impl IntoIterator<Item = impl Into<Target>>) -> Self {
+    pub fn linking_to_any(targets: impl IntoIterator<Item = impl Into<LinkTarget>>) -> Self {
         Self::of(Set::LinkingToAny(targets.into_iter().map(Into::into).collect()))
     }
 
@@ -83,7 +84,7 @@ impl NodeQuery {
         let mut lists = match &set {
             Set::Named(id) => vec![List::named(IndexKind::DwitlitId, id)],
             Set::LinkingToAll(targets) | Set::LinkingToAny(targets) => {
-                targets.iter().map(Target::backlinks).collect()
+                targets.iter().map(LinkTarget::backlinks).collect()
             }
         };
         let mut bound = after.map_or(Some(order.start()), |after| order.beyond(after));
@@ -147,25 +148,9 @@ impl Order {
     }
 
     fn seek_node(self, state: &State, from: NodeId) -> Checked<Option<NodeId>> {
-        let before = |ordinal: Ordinal| match ordinal.0.checked_sub(1) {
-            Some(ordinal) => state.location_at(Ordinal(ordinal)),
-            None => Ok(None),
-        };
-        let mut next = state.locate_from(from)?;
-        if self == Self::NewestFirst && next.is_none_or(|next| next.id != from) {
-            next = before(next.map_or(state.end_ordinal(), |next| next.ordinal))?;
+        match self {
+            Self::OldestFirst => state.first_live(from),
+            Self::NewestFirst => state.last_live(from),
         }
-        while let Some(location) = next {
-            if self.precedes(location.id, from) {
-                return Err(Damage::at(location.offset, "this node is indexed out of order"));
-            } else if !state.is_removed_at(location)? {
-                return Ok(Some(location.id));
-            }
-            next = match self {
-                Self::OldestFirst => state.location_at(Ordinal(location.ordinal.0 + 1))?,
-                Self::NewestFirst => before(location.ordinal)?,
-            };
-        }
-        Ok(None)
     }
 }

@@ -14,15 +14,19 @@ use crate::model::{
 use crate::state::State;
 use crate::{Error, Result};
 
+/// Keeps callers outside the crate from [`Source`]'s methods, which a generic bound would show them.
+/// A transaction's view must not outlive it.
+pub struct Inside(());
+
 /// What a handle supplies in order to be [`Readable`]. It is not exported, which seals that trait.
 pub trait Source {
     /// What the handle sees right now.
     #[doc(hidden)]
-    fn view(&self) -> Cow<'_, Snapshot>;
+    fn view(&self, _: Inside) -> Cow<'_, Snapshot>;
 
     /// What ends an iterator that reads the given commit.
     #[doc(hidden)]
-    fn watch(&self, commit: CommitNumber) -> Watch;
+    fn watch(&self, _: Inside, commit: CommitNumber) -> Watch;
 }
 
 /// An iterator that runs `step` against `view`, which is what `source` sees.
@@ -33,7 +37,7 @@ fn iterate<T>(
     mut step: impl FnMut(&State) -> Checked<Option<T>> + Send + Sync + 'static,
 ) -> Iter<T> {
     let state = view.hold();
-    Iter::new(source.watch(view.state().commit.number), move || Ok(step(&state.0)?))
+    Iter::new(source.watch(Inside(()), view.state().commit.number), move || Ok(step(&state.0)?))
 }
 
 /// Every read, alike on a [`Database`](crate::Database), a [`Snapshot`] and a
@@ -41,11 +45,19 @@ fn iterate<T>(
 ///
 /// Listings are lazy and come from indexes. Looking up an invalid dwitlit id finds nothing. Any
 /// read can fail with [`Error::Corrupt`].
+///
+/// The trait is sealed, and its inner workings cannot be reached through a bound either:
+///
+/// ```compile_fail
+/// fn keep_uncommitted(tx: &impl dwitlit::Readable) -> dwitlit::Snapshot {
+///     tx.view().into_owned()
+/// }
+/// ```
 pub trait Readable: Source {
     /// The node with this internal id.
     #[inline]
     fn get_data_node(&self, id: NodeId) -> Result<Option<Node>> {
-        let view = self.view();
+        let view = self.view(Inside(()));
         let state = view.state();
         let Some(location) = state.locate(id)? else { return Ok(None) };
         state.prefetch(location);
@@ -60,7 +72,7 @@ pub trait Readable: Source {
 
     /// A node's links in order, or `None` if the node does not exist.
     fn iterate_links(&self, id: NodeId) -> Result<Option<Iter<Link<'static>>>> {
-        let view = self.view();
+        let view = self.view(Inside(()));
         let log = &view.state().log;
         let Some(live) = view.state().live(id)? else { return Ok(None) };
         let packed = live.record.packed_links(log)?;
@@ -76,7 +88,7 @@ pub trait Readable: Source {
     #[inline]
     fn iterate_data_nodes_by_dwitlit_id(&self, dwitlit_id: &str) -> Iter<NodeId> {
         let mut list = List::named(IndexKind::DwitlitId, dwitlit_id);
-        iterate(self, &self.view(), move |state| {
+        iterate(self, &self.view(Inside(())), move |state| {
             Ok(list.next(state)?.map(|posting| posting.source))
         })
     }
@@ -85,14 +97,14 @@ pub trait Readable: Source {
     #[inline]
     fn iterate_general_backlinks(&self, dwitlit_id: &str) -> Iter<Backlink> {
         let mut list = List::named(IndexKind::GeneralBacklinks, dwitlit_id);
-        iterate(self, &self.view(), move |state| list.next(state))
+        iterate(self, &self.view(Inside(())), move |state| list.next(state))
     }
 
     /// The specific links that point to a node, by source, then link index, or `None` if the node
     /// does not exist.
     #[inline]
     fn iterate_specific_backlinks(&self, id: NodeId) -> Result<Option<Iter<Backlink>>> {
-        let view = self.view();
+        let view = self.view(Inside(()));
         Ok(view.state().exists(id)?.then(|| {
             let mut list = List::specific_backlinks(id);
             iterate(self, &view, move |state| list.next(state))
@@ -109,31 +121,31 @@ pub trait Readable: Source {
         data: &[u8],
     ) -> Result<Option<NodeId>> {
         model::check_node(dwitlit_id, links.iter().map(|link| Some(link.dwitlit_id())), data)?;
-        let view = self.view();
+        let view = self.view(Inside(()));
         let identity = view.state().identify(dwitlit_id, links, data)?;
         identity.map_or(Ok(None), |identity| view.find_by_hash(identity.hash))
     }
 
     /// The node with this content hash.
     fn find_by_hash(&self, hash: ContentHash) -> Result<Option<NodeId>> {
-        Ok(self.view().state().find(hash)?.map(|live| live.record.id))
+        Ok(self.view(Inside(())).state().find(hash)?.map(|live| live.record.id))
     }
 
     /// The newest node that has this dwitlit id: its latest version.
     fn find_latest(&self, dwitlit_id: &str) -> Result<Option<NodeId>> {
         let mut list = List::named(IndexKind::DwitlitId, dwitlit_id);
-        Ok(list.last_until(self.view().state(), NodeId(u64::MAX))?)
+        Ok(list.last_until(self.view(Inside(())).state(), NodeId(u64::MAX))?)
     }
 
     /// The nodes that a [`NodeQuery`] describes.
     fn select_nodes(&self, query: NodeQuery) -> Iter<NodeId> {
-        iterate(self, &self.view(), query.run())
+        iterate(self, &self.view(Inside(())), query.run())
     }
 
     /// Like [`select_nodes`](Self::select_nodes), but it gives the nodes themselves.
     fn load_nodes(&self, query: NodeQuery) -> Iter<Node> {
-        let (view, mut next) = (self.view().into_owned(), query.run());
-        Iter::new(self.watch(view.state().commit.number), move || {
+        let (view, mut next) = (self.view(Inside(())).into_owned(), query.run());
+        Iter::new(self.watch(Inside(()), view.state().commit.number), move || {
             let Some(id) = next(view.state())? else { return Ok(None) };
             view.get_data_node(id)?.ok_or(Error::NoSuchNode { id }).map(Some)
         })
@@ -141,22 +153,22 @@ pub trait Readable: Source {
 
     /// The backlinks that a [`BacklinkQuery`] describes, by source, then link index.
     fn select_backlinks(&self, query: BacklinkQuery) -> Iter<Backlink> {
-        iterate(self, &self.view(), query.run())
+        iterate(self, &self.view(Inside(())), query.run())
     }
 
     /// The nodes whose dwitlit id is in `range`, by dwitlit id, then internal id.
     fn iterate_data_nodes_in(&self, range: IdRange) -> Iter<(String, NodeId)> {
-        iterate(self, &self.view(), range.nodes())
+        iterate(self, &self.view(Inside(())), range.nodes())
     }
 
     /// The distinct dwitlit ids in `range` that some node has.
     fn iterate_dwitlit_ids(&self, range: IdRange) -> Iter<String> {
-        iterate(self, &self.view(), range.ids())
+        iterate(self, &self.view(Inside(())), range.ids())
     }
 
     /// The dwitlit ids in `range` that general links point to but no node has.
     fn iterate_dangling_ids(&self, range: IdRange) -> Iter<String> {
-        iterate(self, &self.view(), range.dangling())
+        iterate(self, &self.view(Inside(())), range.dangling())
     }
 
     /// The nodes that `id` reaches by following at most `depth` specific links, newest first.
@@ -171,31 +183,31 @@ pub trait Readable: Source {
     /// let second = db.set_data_node("v", &[Link::specific("v", first)], b"2", None)?.unwrap();
     /// let third = db.set_data_node("v", &[Link::specific("v", second)], b"3", None)?.unwrap();
     ///
-    /// assert_eq!(db.iterate_reachable(third, None).collect::<Result<Vec<_>>>()?, [second, first]);
-    /// assert_eq!(db.iterate_reaching(first, Some(1)).collect::<Result<Vec<_>>>()?, [second]);
+    /// assert_eq!(db.iterate_dependencies(third, None).collect::<Result<Vec<_>>>()?, [second, first]);
+    /// assert_eq!(db.iterate_dependents(first, Some(1)).collect::<Result<Vec<_>>>()?, [second]);
     /// # Ok::<(), Error>(())
     /// ```
-    fn iterate_reachable(&self, id: NodeId, depth: Option<u32>) -> Iter<NodeId> {
+    fn iterate_dependencies(&self, id: NodeId, depth: Option<u32>) -> Iter<NodeId> {
         let mut walk = Walk::new(Direction::Down, id, depth);
-        iterate(self, &self.view(), move |state| walk.next(state))
+        iterate(self, &self.view(Inside(())), move |state| walk.next(state))
     }
 
     /// The nodes that reach `id` by following at most `depth` specific links, oldest first.
     ///
     /// The node itself is left out. Memory follows the nodes found but not yet given.
-    fn iterate_reaching(&self, id: NodeId, depth: Option<u32>) -> Iter<NodeId> {
+    fn iterate_dependents(&self, id: NodeId, depth: Option<u32>) -> Iter<NodeId> {
         let mut walk = Walk::new(Direction::Up, id, depth);
-        iterate(self, &self.view(), move |state| walk.next(state))
+        iterate(self, &self.view(Inside(())), move |state| walk.next(state))
     }
 
     /// The newest commit that this handle sees. A transaction sees the one it started from.
     fn last_commit(&self) -> Commit {
-        self.view().state().commit.public()
+        self.view(Inside(())).state().commit.public()
     }
 
     /// The commits, newest first, back to commit 1 or to the one that was last compacted.
     fn iterate_commits(&self) -> Iter<Commit> {
-        let view = self.view();
+        let view = self.view(Inside(()));
         iterate(self, &view, history::commits(view.state().commit))
     }
 
@@ -218,19 +230,22 @@ pub trait Readable: Source {
     /// # Ok::<(), Error>(())
     /// ```
     fn iterate_changes_since(&self, commit: CommitNumber) -> Result<Iter<Change>> {
-        let view = self.view().into_owned();
-        Ok(Iter::new(self.watch(view.state().commit.number), history::changes(view, commit)?))
+        let view = self.view(Inside(())).into_owned();
+        Ok(Iter::new(
+            self.watch(Inside(()), view.state().commit.number),
+            history::changes(view, commit)?,
+        ))
     }
 
     /// The database as it was at `commit`. This costs about as much as opening it then would have.
     ///
     /// Fails like [`iterate_changes_since`](Self::iterate_changes_since).
     fn snapshot_at(&self, commit: CommitNumber) -> Result<Snapshot> {
-        history::snapshot_at(self.view().state(), commit)
+        history::snapshot_at(self.view(Inside(())).state(), commit)
     }
 
     /// Counts and sizes, without a scan.
     fn stats(&self) -> Stats {
-        Stats::of(self.view().state())
+        Stats::of(self.view(Inside(())).state())
     }
 }

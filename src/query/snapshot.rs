@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
-use super::{Readable, Source, Watch};
+use super::{Inside, Readable, Source, Watch};
 use crate::error::Checked;
 use crate::log::NodeRecord;
 use crate::model::{CommitNumber, Layout, Node, SharedBytes};
@@ -109,12 +109,12 @@ impl Snapshot {
 
 impl Source for Snapshot {
     #[inline]
-    fn view(&self) -> Cow<'_, Snapshot> {
+    fn view(&self, _: Inside) -> Cow<'_, Snapshot> {
         Cow::Borrowed(self)
     }
 
     #[inline]
-    fn watch(&self, _: CommitNumber) -> Watch {
+    fn watch(&self, _: Inside, _: CommitNumber) -> Watch {
         Watch::Nothing
     }
 }

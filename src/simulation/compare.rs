@@ -33,7 +33,7 @@ pub fn some_id(model: &Model, choices: &mut Choices) -> NodeId {
     NodeId(choices.below(spread) as u64)
 }
 
-fn some_target(model: &Model, choices: &mut Choices) -> Target {
+fn some_target(model: &Model, choices: &mut Choices) -> LinkTarget {
     if choices.one_in(2) { choices.pick(&NAMES).into() } else { some_id(model, choices).into() }
 }
 
@@ -94,13 +94,13 @@ pub fn queries(db: &impl Readable, model: &Model, choices: &mut Choices) {
             .collect()
     };
     assert!(
-        all(db.iterate_reachable(id, depth))
+        all(db.iterate_dependencies(id, depth))
             .into_iter()
             .rev()
             .eq(Model::closure(id, depth, targets))
     );
     let sources = |id: NodeId| model.backlinks(&id.into()).iter().map(|link| link.source).collect();
-    assert_eq!(all(db.iterate_reaching(id, depth)), Model::closure(id, depth, sources));
+    assert_eq!(all(db.iterate_dependents(id, depth)), Model::closure(id, depth, sources));
 
     node_query(db, model, choices);
     backlink_query(db, model, choices);
@@ -151,7 +151,7 @@ fn backlink_query(db: &impl Readable, model: &Model, choices: &mut Choices) {
         expected.retain(|backlink| model.nodes[&backlink.source].0.dwitlit_id == name);
     }
     if let Some(flag) = choices.maybe(|choices| choices.one_in(2)) {
-        query = query.confirmed(flag);
+        query = query.source_confirmed(flag);
         expected.retain(|backlink| model.nodes[&backlink.source].1 == flag);
     }
     assert_eq!(all(db.select_backlinks(query.clone())), expected, "{query:?}");

@@ -65,11 +65,15 @@ fn read_everything(db: &Database) {
         }
         db.iterate_links(id).into_iter().flatten().for_each(drain);
         db.iterate_specific_backlinks(id).into_iter().flatten().for_each(drain);
-        [db.iterate_reachable(id, None), db.iterate_reaching(id, None)].into_iter().for_each(drain);
+        [db.iterate_dependencies(id, None), db.iterate_dependents(id, None)]
+            .into_iter()
+            .for_each(drain);
     }
     for name in NAMES {
         drain(db.iterate_data_nodes_by_dwitlit_id(name));
-        drain(db.select_backlinks(BacklinkQuery::to(name).source_dwitlit_id("a").confirmed(true)));
+        drain(db.select_backlinks(
+            BacklinkQuery::to(name).source_dwitlit_id("a").source_confirmed(true),
+        ));
         drain(db.select_nodes(NodeQuery::linking_to_all([name, "hub"])));
         drain(db.select_nodes(NodeQuery::linking_to_any([name, "hub"]).newest_first()));
     }
@@ -133,6 +137,20 @@ mod tests {
         let mut repaired = sound.clone();
         repair(&mut repaired).unwrap();
         assert!(repaired == sound);
+    }
+
+    #[test]
+    fn nodes_cannot_share_a_link_record() {
+        let db = Database::in_memory();
+        db.set_data_node("a", &vec![Link::general("hub"); 300], b"", None).unwrap();
+        let snapshot = db.snapshot().unwrap();
+        let mut log = snapshot.state().log.clone();
+        let mut twin = log::NodeRecord {
+            id: NodeId(2),
+            ..snapshot.state().live(NodeId(1)).unwrap().unwrap().record
+        };
+        twin.append(&mut log);
+        assert!(log.node(twin.offset).unwrap().packed_links(&log).is_err());
     }
 
     /// Random bytes mostly hit padding, so this aims at the bytes that are in use.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::{Backlink, ChangeKind, Link, Node, NodeId, Removal, Target};
+use crate::{Backlink, ChangeKind, Link, LinkTarget, Node, NodeId, Removal};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Content {
@@ -75,7 +75,7 @@ impl Model {
         self.nodes.iter().filter(|(_, entry)| wanted(&entry.0)).map(|(&id, _)| id).collect()
     }
 
-    pub fn backlinks(&self, target: &Target) -> Vec<Backlink> {
+    pub fn backlinks(&self, target: &LinkTarget) -> Vec<Backlink> {
         let mut backlinks = Vec::new();
         for (&source, (content, _)) in &self.nodes {
             let links = (0..).zip(&content.links).filter(|(_, link)| points_to(link, target));
@@ -101,9 +101,9 @@ impl Model {
     }
 }
 
-pub fn points_to(link: &Link<'_>, target: &Target) -> bool {
+pub fn points_to(link: &Link<'_>, target: &LinkTarget) -> bool {
     match target {
-        Target::General(id) => link.target().is_none() && link.dwitlit_id() == id,
-        Target::Specific(id) => link.target() == Some(*id),
+        LinkTarget::General(id) => link.target().is_none() && link.dwitlit_id() == id,
+        LinkTarget::Specific(id) => link.target() == Some(*id),
     }
 }

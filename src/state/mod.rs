@@ -99,15 +99,40 @@ impl State {
 
     /// The first node record whose id is `id` or higher.
     #[inline]
-    pub fn locate_from(&self, id: NodeId) -> Checked<Option<Location>> {
+    fn locate_from(&self, id: NodeId) -> Checked<Option<Location>> {
         if let Some(segment) = self.segment_from(id) {
             return self.in_segment(segment, segment.rank(&self.log, id)?).map(Some);
         }
         Ok(self.in_tail(self.tail.rank(id)? as usize))
     }
 
+    /// The first node that exists and whose id is `id` or higher.
+    pub fn first_live(&self, id: NodeId) -> Checked<Option<NodeId>> {
+        let Some(first) = self.locate_from(id)? else { return Ok(None) };
+        let kept = self.marks.first_kept(&self.log, first.ordinal, self.end_ordinal())?;
+        match if kept == first.ordinal { Some(first) } else { self.location_at(kept)? } {
+            Some(found) if found.id < id => Err(found.out_of_order()),
+            found => Ok(found.map(|found| found.id)),
+        }
+    }
+
+    /// The last node that exists and whose id is `id` or lower.
+    pub fn last_live(&self, id: NodeId) -> Checked<Option<NodeId>> {
+        let after = self.locate_from(NodeId(id.0.saturating_add(1)))?;
+        for ordinal in
+            (0..after.map_or(self.end_ordinal(), |after| after.ordinal).0).rev().map(Ordinal)
+        {
+            if self.marks.get(&self.log, ordinal)? != Mark::Removed
+                && let Some(found) = self.location_at(ordinal)?
+            {
+                return if found.id > id { Err(found.out_of_order()) } else { Ok(Some(found.id)) };
+            }
+        }
+        Ok(None)
+    }
+
     /// The node record at `ordinal`.
-    pub fn location_at(&self, ordinal: Ordinal) -> Checked<Option<Location>> {
+    fn location_at(&self, ordinal: Ordinal) -> Checked<Option<Location>> {
         let number = self.segments.partition_point(|segment| segment.end_ordinal() <= ordinal);
         match self.segments.get(number) {
             Some(segment) => {
@@ -226,5 +251,9 @@ impl Location {
     #[inline]
     fn new(ordinal: Ordinal, (id, offset): Placed) -> Self {
         Self { id, ordinal, offset }
+    }
+
+    fn out_of_order(self) -> Damage {
+        Damage::at(self.offset, "this node is indexed out of order")
     }
 }

@@ -55,7 +55,7 @@ impl State {
         };
         let Checkpoint { tail_start, next_id, counts, marks, segments, .. } = checkpoint;
         let sealed = segments.last().map_or(Ordinal(0), |segment| segment.end_ordinal());
-        let (tail, marks) = (Tail::new(&log, sealed, tail_start), Marks::new(marks));
+        let (tail, marks) = (Tail::new(sealed, tail_start), Marks::new(marks));
         let mut state =
             Self { log, commit, segments: Arc::new(segments), tail, marks, counts, next_id };
         state.replay(tail_start)?;

@@ -168,6 +168,8 @@ impl Storage for FileStorage {
     }
 
     fn write(&self, offset: Offset, bytes: &[u8]) -> Result<()> {
+        // Mapping can fail too, and must do so before a commit is there for other processes to see.
+        self.view(offset.0 + bytes.len() as u64)?;
         self.doing("write to", self.file.write_all_at(bytes, offset.0))
     }
 

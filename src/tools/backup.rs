@@ -9,8 +9,8 @@ use crate::{Database, Result};
 impl Database {
     /// Writes the database as it is now, with its history, to a new file, and syncs that.
     ///
-    /// Writers carry on meanwhile. It never overwrites a file, and a backup that was interrupted
-    /// does not open as a database.
+    /// Writers carry on meanwhile. It never overwrites a file, and a half-written backup does not
+    /// open as a database. It copies bytes without verifying them, which [`check`](Self::check) does.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         let snapshot = self.snapshot()?;
         let (log, end) = (&snapshot.state().log, snapshot.state().commit.end);

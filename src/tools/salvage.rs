@@ -11,7 +11,7 @@ use super::Problem;
 use super::scan::{RawFile, Scan};
 use crate::error::Checked;
 use crate::index::Checkpoint;
-use crate::log::{Frame, Kind, Log, NodeRecord, Update, recovery};
+use crate::log::{Frame, Kind, Log, NodeRecord, Signpost, Update, recovery};
 use crate::model::NodeId;
 use crate::storage::{FileStorage, Offset, Storage};
 use crate::write::{NewNode, Writer};
@@ -28,15 +28,15 @@ pub struct SalvageReport {
     pub lost: Vec<RangeInclusive<NodeId>>,
     /// The damage that was stepped over. A flag change or a removal may have been lost there too.
     pub problems: Vec<Problem>,
-    /// How many changes were taken from after the last intact commit record. They may be a part of
-    /// a transaction that never finished.
+    /// How many of the nodes come from after the last intact commit. They may be a part of a
+    /// transaction that never finished. Flag changes and removals from there are left out.
     pub uncommitted: u64,
 }
 
 /// Copies every intact node of the file at `from` into a new database at `to`.
 ///
 /// Nodes keep their internal ids and flags. It only reads `from`, which no writer should have
-/// open, and it fails if `to` exists.
+/// open, and it fails if `to` exists. If the process is killed, `to` is left without nodes.
 ///
 /// ```
 /// # let folder = tempfile::tempdir().unwrap();
@@ -65,7 +65,14 @@ pub fn salvage(from: impl AsRef<Path>, to: impl AsRef<Path>) -> Result<SalvageRe
 
 pub fn copy_intact(log: &Log, writer: &mut Writer) -> Result<SalvageReport> {
     let report = SalvageReport::default();
-    let mut copy = Copy { log, writer, report, next_id: NodeId(1), stepped_over: 0 };
+    let mut copy = Copy {
+        log,
+        writer,
+        report,
+        next_id: NodeId(1),
+        stepped_over: 0,
+        committed: committed_end(log),
+    };
     let mut scan = Scan::until(log.end());
     while let Some(frame) = scan.step(log) {
         match frame {
@@ -82,6 +89,20 @@ pub fn copy_intact(log: &Log, writer: &mut Writer) -> Result<SalvageReport> {
     Ok(copy.report)
 }
 
+/// Where the last commit ends, by the word of any intact anchor.
+fn committed_end(log: &Log) -> Offset {
+    let mut scan = Scan::until(log.end());
+    let ends =
+        std::iter::from_fn(|| scan.step(log)).flatten().filter_map(|frame| match frame.kind {
+            Kind::Commit => Some(frame.end),
+            Kind::Signpost | Kind::Close => {
+                Signpost::decode(&frame).ok().map(|signpost| signpost.commit_end)
+            }
+            _ => None,
+        });
+    ends.max().unwrap_or_default()
+}
+
 /// No node record is shorter.
 const SMALLEST_NODE: u64 = 45;
 
@@ -93,6 +114,8 @@ struct Copy<'a> {
     next_id: NodeId,
     /// The damaged bytes since the last record that showed where the ids stood.
     stepped_over: u64,
+    /// Records from here on may add nodes, but never change or remove one.
+    committed: Offset,
 }
 
 impl Copy<'_> {
@@ -100,12 +123,10 @@ impl Copy<'_> {
         match frame.kind {
             Kind::Node => {
                 if let Some(record) = self.intact(NodeRecord::decode(frame)) {
-                    self.report.uncommitted += 1;
                     self.node(&record)?;
                 }
             }
-            Kind::Flag | Kind::Removal => {
-                self.report.uncommitted += 1;
+            Kind::Flag | Kind::Removal if frame.offset < self.committed => {
                 match self.intact(Update::decode(frame)) {
                     Some(Update { id, removed: true, .. }) => _ = self.writer.remove(id)?,
                     Some(Update { id, confirmed, .. }) => {
@@ -119,7 +140,6 @@ impl Copy<'_> {
                     self.account_for_ids_below(checkpoint.next_id);
                 }
             }
-            Kind::Commit | Kind::Close => self.report.uncommitted = 0,
             _ => {}
         }
         Ok(())
@@ -152,6 +172,9 @@ impl Copy<'_> {
         if let Some((links, data)) = self.intact(content) {
             // An older twin means that its removal was lost.
             if let Some(twin) = self.writer.draft().find(record.content_hash())? {
+                if record.offset >= self.committed {
+                    return Ok(());
+                }
                 let twin = twin.record.id;
                 let _ = self.writer.remove(twin)?;
             }
@@ -163,6 +186,8 @@ impl Copy<'_> {
         }
         if stored.is_none_or(|stored| stored.id != record.id) {
             self.lose(record.id..=record.id);
+        } else {
+            self.report.uncommitted += u64::from(record.offset >= self.committed);
         }
         Ok(())
     }

@@ -53,10 +53,11 @@ impl Writer {
         syncer: Arc<Syncer>,
         tuning: Tuning,
         head: Arc<State>,
+        unclosed: bool,
     ) -> Self {
         let (draft, transaction) = (Arc::clone(&head), Progress::default());
         let (jobs, buffer) = ([None, None], Vec::new());
-        Self { jobs, storage, syncer, tuning, head, draft, transaction, unclosed: false, buffer }
+        Self { jobs, storage, syncer, tuning, head, draft, transaction, unclosed, buffer }
     }
 
     /// The state that the open transaction sees.

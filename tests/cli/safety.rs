@@ -21,6 +21,7 @@ fn a_missing_database_is_created_only_by_a_write_that_succeeds() {
     ];
     lines.iter().map(String::as_str).chain(more).for_each(|line| shell.fails(line, "No such file"));
     shell.fails("import db bad", "cannot import \"bad\": line 8: ");
+    shell.fails("set localhost:7474 a", "put http:// before it");
     shell.fails("set db a?", "invalid dwitlit id");
     assert_eq!(shell.files(), before);
 }
@@ -91,4 +92,22 @@ fn a_closed_pipe_ends_quietly() {
         let output = child.wait_with_output().unwrap();
         assert!(output.status.success() && output.stderr.is_empty(), "{line}: {output:?}");
     }
+}
+
+#[test]
+fn bytes_after_the_last_commit_are_pointed_out() {
+    let shell = Shell::with_sky();
+    shell.write("db", [shell.read("db"), vec![1; 50]].concat());
+    for (line, warning) in [("check db", "50 bytes follow"), ("set db a", "dropped 50 bytes")] {
+        assert!(String::from_utf8(shell.feed(line, b"").stderr).unwrap().contains(warning));
+    }
+}
+
+#[test]
+fn exporting_to_a_descriptor_keeps_what_the_shell_put_there() {
+    let shell = Shell::with_sky();
+    shell.write("log", "earlier\n");
+    let log = std::fs::File::options().append(true).open(shell.path("log")).unwrap();
+    assert!(shell.command("export db -o /dev/stdout").stdout(log).status().unwrap().success());
+    assert!(shell.read("log").starts_with(b"earlier\nstar 1 +"));
 }

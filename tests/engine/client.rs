@@ -17,7 +17,8 @@ fn with_many_nodes() -> (Database, Vec<NodeId>) {
 #[test]
 fn listings_run_across_pages() {
     let (db, ids) = with_many_nodes();
-    let links: Vec<_> = ids.iter().map(|&id| Link::specific("n", id)).collect();
+    let links: Vec<_> =
+        ids.iter().map(|&id| Link::specific("n", id)).cycle().take(150_000).collect();
     let wide = set(&db, "wide", &links, b"");
     let (_server, client) = serve(&db);
     assert_eq!(all(client.iterate_data_nodes_by_dwitlit_id("n")), ids);
@@ -49,6 +50,7 @@ fn a_node_past_the_body_limit_can_be_read_but_not_sent() {
     let (_server, client) = serve(&db);
     let node = client.get_data_node(id).unwrap().unwrap();
     assert!(node.data() == data && Some(node) == db.get_data_node(id).unwrap());
+    set(&client, "zeros", &[], &vec![0; 4 << 20]);
     let refusal = client.set_data_node("another", &[], &data, None);
     assert_matches!(refusal, Err(Error::Remote { code: Some(ref code), .. }) if code == "too_large");
 }

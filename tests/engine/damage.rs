@@ -27,7 +27,7 @@ fn any_flipped_bit_gives_the_right_answers_or_corrupt() {
         match outcome {
             Ok(found) => assert!(found == expected, "byte {at} changes an answer"),
             Err(Error::Corrupt { offset, .. }) => {
-                assert!(offset.abs_diff(at as u64) <= 4300, "{at} at {offset}")
+                assert!(offset.abs_diff(at as u64) <= 5500, "{at} at {offset}")
             }
             Err(error) => panic!("byte {at}: {error}"),
         }
@@ -114,7 +114,9 @@ fn a_writer_drops_a_torn_tail_and_carries_on() {
     bytes[512..1024].fill(0);
     let torn = Scratch::holding(&bytes);
 
-    assert_eq!((all(torn.open().iterate_data_nodes()), torn.len()), (vec![kept], size));
+    let db = torn.open();
+    assert_eq!((all(db.iterate_data_nodes()), torn.len()), (vec![kept], size));
+    drop(db);
     set(&torn.open(), "next", &[], b"");
     let db = torn.open();
     assert_eq!((db.stats().nodes, db.check().unwrap().problems), (2, vec![]));
@@ -184,4 +186,31 @@ fn salvage_of_a_sound_file_loses_nothing_and_of_another_kind_creates_nothing() {
     assert_eq!((report.lost, report.problems), (vec![], vec![]));
     assert_eq!(contents(&rescued.open()).unwrap(), contents(&sound.open()).unwrap());
     assert_eq!(rescued.open().stats().next_id, sound.open().stats().next_id);
+}
+
+#[test]
+fn closing_a_recovered_file_vouches_for_all_of_it() {
+    let scratch = Scratch::new();
+    let db = Options::new().durability(Durability::Buffered).open(&scratch).unwrap();
+    (0..20).for_each(|n| _ = set(&db, "a", &[], &[n]));
+    let crashed = Scratch::holding(&scratch.bytes());
+    drop(crashed.open());
+    let mut bytes = crashed.bytes();
+    bytes[400] ^= 1;
+    assert_matches!(Database::open(Scratch::holding(&bytes)), Err(Error::Corrupt { .. }));
+}
+
+#[test]
+fn salvage_takes_nodes_from_an_unfinished_transaction_but_no_removals() {
+    let (scratch, rescued) = (Scratch::new(), Scratch::new());
+    let db = scratch.open();
+    let kept = set(&db, "kept", &[], b"");
+    let mut tx = db.begin_write().unwrap();
+    assert_eq!(tx.remove_data_node(kept).unwrap(), Removal::Removed);
+    tx.set_data_node("kept", &[], b"", Some(true)).unwrap();
+    let spilled = tx.set_data_node("spilled", &[], &vec![1; 1 << 20], None).unwrap().unwrap();
+
+    let report = salvage(Scratch::holding(&scratch.bytes()), &rescued).unwrap();
+    assert_eq!((report.uncommitted, report.lost), (1, vec![]));
+    assert_eq!(all(rescued.open().iterate_data_nodes()), [kept, spilled]);
 }

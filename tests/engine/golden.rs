@@ -6,8 +6,10 @@ use crate::common::*;
 
 pub const FILE: &[u8] = include_bytes!("../golden/version-1.dwdb");
 
+/// Enough for a link record, a posting list of several chunks, and a tree with a branch.
 fn many_links() -> Vec<Link<'static>> {
-    vec![Link::general("star"); 250]
+    let long = ["v", "w", "x", "y"].map(|letter| Link::general(&letter.repeat(1024)).into_owned());
+    [vec![Link::general("star"); 250], long.to_vec()].concat()
 }
 
 /// How the file was made. A released one is never rewritten: a new version gets a new file.
@@ -29,10 +31,10 @@ fn write_the_golden_file() {
     assert_eq!(tx.remove_data_node(comet).unwrap(), Removal::Removed);
     tx.commit().unwrap();
     drop(db);
-    let db = scratch.open();
+    let db = Options::new().tail_limit(1).open(&scratch).unwrap();
     set(&db, "star", &[Link::specific("earth", earth)], b"\0\xff");
-    db.update_confirmation_flag(sun, false).unwrap();
     drop(db);
+    scratch.open().update_confirmation_flag(sun, false).unwrap();
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden/version-1.dwdb");
     std::io::Write::write_all(&mut std::fs::File::create_new(path).unwrap(), &scratch.bytes())
         .unwrap();
@@ -90,6 +92,8 @@ fn the_golden_file_holds_every_kind_of_record_and_page() {
         " signpost:",
         " close",
         ": tree, level 0",
+        ": tree, level 1",
+        "2 segments",
         ": column",
         ": filter",
         ": marks",
@@ -135,10 +139,21 @@ fn the_golden_file_opens_whole_and_takes_new_writes() {
 
 #[test]
 fn the_example_in_the_format_description_is_a_database() {
-    let example = include_str!("../../format.md").split("## Example").nth(1).unwrap().split("```").nth(1).unwrap();
+    let example = include_str!("../../format.md")
+        .split("## Example")
+        .nth(1)
+        .unwrap()
+        .split("```")
+        .nth(1)
+        .unwrap();
     // The bytes start in the sixth column, and two spaces end them.
-    let digits = example.lines().filter_map(|line| line.get(5..)?.split("  ").next()).flat_map(str::split_whitespace);
-    let scratch = Scratch::holding(&digits.map(|pair| u8::from_str_radix(pair, 16).unwrap()).collect::<Vec<_>>());
+    let digits = example
+        .lines()
+        .filter_map(|line| line.get(5..)?.split("  ").next())
+        .flat_map(str::split_whitespace);
+    let scratch = Scratch::holding(
+        &digits.map(|pair| u8::from_str_radix(pair, 16).unwrap()).collect::<Vec<_>>(),
+    );
     let db = scratch.open();
     assert_eq!((db.stats().file_bytes, db.check().unwrap().problems), (257, vec![]));
     let links = [Link::general("planet"), Link::specific("star", 1.into())];

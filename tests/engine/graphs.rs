@@ -85,8 +85,8 @@ fn a_chain_a_million_deep_and_a_name_with_a_million_backlinks_work() {
     graph[COUNT - 1].links[1] = Link::general("rare").into();
     let ids = scratch.open().insert_graph(&graph).unwrap();
     let db = Database::open_read_only(&scratch).unwrap();
-    assert!(db.iterate_reachable(ids[0], None).map(Result::unwrap).eq(ids[1..].iter().copied()));
-    assert_eq!(db.iterate_reaching(ids[COUNT - 1], None).map(Result::unwrap).count(), COUNT - 1);
+    assert!(db.iterate_dependencies(ids[0], None).map(Result::unwrap).eq(ids[1..].iter().copied()));
+    assert_eq!(db.iterate_dependents(ids[COUNT - 1], None).map(Result::unwrap).count(), COUNT - 1);
     let expected = ids.iter().rev().map(|&id| backlink(id, 0));
     assert!(db.iterate_general_backlinks("hub").map(Result::unwrap).eq(expected));
 
@@ -171,4 +171,28 @@ fn merging_chosen_nodes_takes_what_they_link_to_and_no_more() {
     assert_eq!(all(ours.iterate_dwitlit_ids(IdRange::all())), ["base", "top"]);
     let hash = theirs.get_data_node(top).unwrap().unwrap().hash();
     assert_eq!(ours.find_by_hash(hash).unwrap(), Some(2.into()));
+}
+
+#[test]
+fn listings_leap_over_stretches_of_removed_nodes_and_land_on_each_survivor() {
+    for tail_limit in [700, 1 << 17] {
+        let scratch = Scratch::new();
+        let db = Options::new().tail_limit(tail_limit).open(&scratch).unwrap();
+        let parent = set(&db, "parent", &[], b"");
+        let mut tx = db.begin_write().unwrap();
+        let links = [Link::specific("parent", parent)];
+        (2..40_000u64).for_each(|n| {
+            _ = tx.set_data_node("child", &links, &n.to_le_bytes(), Some(n % 2 == 0))
+        });
+        let survivors = [18, 32, 33, 65, 16_320, 16_321, 39_000].map(NodeId::from);
+        for id in (2..40_000).map(NodeId::from).filter(|id| !survivors.contains(id)) {
+            assert_eq!(tx.remove_data_node(id).unwrap(), Removal::Removed);
+        }
+        tx.update_confirmation_flag(survivors[1], false).unwrap();
+        tx.update_confirmation_flag(survivors[2], true).unwrap();
+        tx.commit().unwrap();
+        assert_eq!(all(db.iterate_data_nodes())[1..], survivors);
+        assert_eq!(all(db.iterate_data_nodes_by_dwitlit_id("child")), survivors);
+        assert_eq!(all(db.iterate_dependents(parent, None)), survivors);
+    }
 }

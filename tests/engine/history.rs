@@ -72,7 +72,7 @@ fn a_listener_may_read_write_and_add_listeners() {
             }
         });
         let question = set(db, "question", &[], b"");
-        assert_eq!(all(db.iterate_reaching(question, None)).len(), 1);
+        assert_eq!(all(db.iterate_dependents(question, None)).len(), 1);
     });
 }
 

@@ -152,7 +152,8 @@ mod json_lines {
     fn files_as_people_save_them_give_the_same_nodes() {
         let clean = Database::in_memory();
         import(&clean, UNSORTED).unwrap();
-        let loose = format!("\u{feff}\r\n{} \r\n\r\n", UNSORTED.replace('\n', "\r\n\r\n\u{feff}"));
+        let loose =
+            format!("\u{feff}\r\n{} \r\n\r\n", UNSORTED.replace('\n', "\r\n\u{feff}\r\n\u{feff}"));
         for variant in
             [loose.encode_utf16().flat_map(u16::to_le_bytes).collect(), loose.into_bytes()]
         {
@@ -165,7 +166,8 @@ mod json_lines {
 
     #[test]
     fn a_broken_file_is_refused_with_its_line_and_cause() {
-        let cases: [(&[u8], &str); 10] = [
+        let cases: [(&[u8], &str); 11] = [
+            (br#"{"dwitlit_id":"a","brief":true}"#, "line 3: this node is in brief"),
             (
                 b"{",
                 "line 3: EOF while parsing an object at column 1; each node must be whole on one line",

@@ -39,6 +39,7 @@ fn files_as_people_save_them_give_the_same_nodes() {
     let (marked, crlf) = (format!("\u{feff}{CLEAN}"), CLEAN.replace('\n', "\r\n"));
     let variants = [
         marked.clone().into_bytes(),
+        CLEAN.replace("river 7", "\u{feff}river 7").into(),
         utf16(&marked, u16::to_le_bytes),
         utf16(&marked, u16::to_be_bytes),
         utf16(&crlf, u16::to_le_bytes),
@@ -95,7 +96,7 @@ fn a_broken_file_is_refused_with_its_line_and_cause() {
         ("a\n|\nzoë\n|\n0\n|\n".as_bytes(), "line 10: invalid dwitlit id \"zoë\": 'ë'"),
         (
             "a\n|\n|\n4\n|\ncafé".as_bytes(),
-            "line 11: the data goes on after this length, with \"�\"; does it count characters",
+            "line 11: this length ends inside a line, before \"�\"; does it count characters",
         ),
         (
             b"a\n|\n|\n5\n|\ncaf\xe9\n\nb\n|\n|\n0\n|\n",
@@ -136,4 +137,13 @@ fn an_entry_without_a_plus_leaves_an_existing_flag_alone() {
     let report =
         import_text(&db, Cursor::new("a\n|\n|\n0\n|\n\n\nb\n|\n|\n0\n|\n"), |_| ()).unwrap();
     assert_eq!((report.added, report.existing, db.stats().confirmed_nodes), (1, 1, 1));
+}
+
+#[test]
+fn a_length_that_takes_in_the_empty_line_is_pointed_out() {
+    let doubt = |text: &str| {
+        import_text(&Database::in_memory(), Cursor::new(text), |_| ()).unwrap().doubtful_line
+    };
+    let text = "a\n|\n|\n4\n|\nx\ny\n\nb\n|\n|\n0\n|\n";
+    assert_eq!([CLEAN, text, &text.replace('\n', "\r\n")].map(doubt), [None, Some(4), Some(4)]);
 }

@@ -29,7 +29,8 @@ pub fn explain(error: &anyhow::Error) -> String {
 fn hint(error: &anyhow::Error) -> Option<&'static str> {
     Some(match (error.downcast_ref::<Error>(), io_kind(error)) {
         (Some(Error::NotADatabase { .. }), _) => {
-            "the database comes first; to read another kind of file, use `dwitlit import DB FILE`"
+            "the database comes first; `dwitlit import` reads other kinds of file, and \
+             `dwitlit salvage` a database whose start is destroyed"
         }
         (Some(Error::Corrupt { .. }), _) => {
             "`dwitlit salvage DB NEW` copies what is intact to a new file"
@@ -49,9 +50,7 @@ fn hint(error: &anyhow::Error) -> Option<&'static str> {
         (Some(Error::Remote { code: Some(code), .. }), _) if code == "unauthorized" => {
             "put the server's token in DWITLIT_TOKEN"
         }
-        (_, Some(ErrorKind::NotFound)) => {
-            "check the path; only `import`, `set`, `merge` and `serve` create a database"
-        }
+        (_, Some(ErrorKind::NotFound)) => "check the path",
         (_, Some(ErrorKind::AlreadyExists)) => {
             "nothing was overwritten; choose a name that is not taken"
         }

@@ -1,14 +1,17 @@
 //! The DB argument: a file, or a server's URL.
 
 use std::ffi::OsString;
+use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use dwitlit::{
-    Client, Database, IdRange, Iter, Node, NodeId, NodeQuery, Options, Readable, Snapshot, Stats,
-    Store,
+    Client, Database, Error, IdRange, Iter, Node, NodeId, NodeQuery, Options, Readable, Snapshot,
+    Stats, Store,
 };
+
+use crate::output::{count, note};
 
 /// How long to wait for another writer, so that commands in a script can overlap.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -61,9 +64,33 @@ impl Location {
     ) -> Result<T> {
         let path = self.file()?;
         let is_new = path.symlink_metadata().is_err();
-        let db =
-            Options::new().create(missing == Missing::Create).lock_timeout(PATIENCE).open(path)?;
-        work(&db).inspect_err(|_| {
+        let has_port = path
+            .to_string_lossy()
+            .rsplit_once(':')
+            .is_some_and(|(_, port)| port.parse::<u16>().is_ok());
+        ensure!(
+            !(is_new && has_port),
+            "{path:?} looks like a server; if it is, put http:// before it"
+        );
+        let size = path.metadata().map_or(0, |file| file.len());
+        let options = Options::new().create(missing == Missing::Create);
+        // After a wait, a smaller file may just be another writer's compaction or rollback.
+        let (db, size) = match options.open(path) {
+            Err(Error::Locked { .. }) => (options.lock_timeout(PATIENCE).open(path)?, 0),
+            db => (db?, size),
+        };
+        if let dropped @ 1.. = size.saturating_sub(db.stats().file_bytes) {
+            note(format_args!(
+                "warning: dropped {} of an unfinished commit from {path:?}",
+                count(dropped, "byte")
+            ));
+        }
+        let created = |_: &T| {
+            if is_new && std::io::stderr().is_terminal() {
+                note(format_args!("created {path:?}"));
+            }
+        };
+        work(&db).inspect(created).inspect_err(|_| {
             if is_new && db.last_commit().number == 0.into() {
                 let _ = std::fs::remove_file(path);
             }

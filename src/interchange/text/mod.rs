@@ -41,7 +41,10 @@ pub fn import_text(
             }
         }
         parser.check_labels()?;
-        importer.finish(None, |place, entry| parser.read_again(place, entry), progress)
+        let doubtful_line = parser.doubtful_line;
+        let report =
+            importer.finish(None, |place, entry| parser.read_again(place, entry), progress)?;
+        Ok(ImportReport { doubtful_line, ..report })
     })
 }
 

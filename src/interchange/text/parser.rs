@@ -8,12 +8,15 @@ use std::io::{Read, Seek};
 
 use super::labels::Labels;
 use crate::interchange::importer::{Entry, Slot};
-use crate::interchange::input::{Input, Mark};
+use crate::interchange::input::{Input, Mark, without_byte_order_mark};
 use crate::model::{self, MAX_DATA, MAX_LINKS, dwitlit_id};
 use crate::{Error, Result};
 
 /// No line outside the data is longer.
 const MAX_LINE: usize = 1 << 16;
+
+const AMBIGUOUS: &str = "the lengths fit whether or not the CRLFs inside the data count as two \
+    bytes; save the file with LF line ends";
 
 /// What a CRLF means inside the data of an entry whose own lines end in CRLF.
 #[derive(Clone, Copy, PartialEq)]
@@ -36,13 +39,23 @@ pub struct Parser<R> {
     number: u64,
     /// The line of the last length, which is to blame if no entry starts where it leads.
     last_length: Option<u64>,
+    /// See [`ImportReport`](crate::interchange::ImportReport).
+    pub doubtful_line: Option<u64>,
 }
 
 impl<R: Read + Seek> Parser<R> {
     pub fn new(source: R) -> Result<Self> {
         let (input, labels, line) = (Input::new(source)?, Labels::default(), Vec::new());
-        let mut parser =
-            Self { input, labels, reading: None, uneven: 0, line, number: 1, last_length: None };
+        let mut parser = Self {
+            input,
+            labels,
+            reading: None,
+            uneven: 0,
+            line,
+            number: 1,
+            last_length: None,
+            doubtful_line: None,
+        };
         parser.skip_blank_lines()?;
         Ok(parser)
     }
@@ -82,9 +95,9 @@ impl<R: Read + Seek> Parser<R> {
         Ok(Some((slot, place)))
     }
 
-    /// Tries both readings on the rest of the file. If both fit, the spacing between entries decides.
+    /// Tries both readings on the rest of the file. If both fit, one must space entries evenly.
     fn choose_reading(&mut self, from: Mark, line: u64) -> Result<Reading> {
-        let (labels, last_length) = (std::mem::take(&mut self.labels), self.last_length);
+        let saved = (std::mem::take(&mut self.labels), self.last_length, self.doubtful_line);
         let [verbatim, converted] = [Reading::Verbatim, Reading::Converted].map(|reading| {
             (self.reading, self.uneven, self.labels) = (Some(reading), 0, Labels::default());
             let (mut entry, mut content) = (Entry::default(), blake3::Hasher::new());
@@ -95,17 +108,16 @@ impl<R: Read + Seek> Parser<R> {
             }
             Ok::<_, (u64, Error)>((self.uneven, content.finalize()))
         });
-        (self.labels, self.last_length) = (labels, last_length);
+        (self.labels, self.last_length, self.doubtful_line) = saved;
         match (verbatim, converted) {
-            (Ok(verbatim), Ok(converted))
-                if verbatim.0 == converted.0 && verbatim.1 != converted.1 =>
-            {
-                Err(Error::at_line(
-                    line,
-                    "the lengths fit whether or not the CRLFs inside the data count as two bytes; save the file with LF line ends",
-                ))
+            (Ok(verbatim), Ok(converted)) if verbatim.1 != converted.1 => {
+                self.doubtful_line = self.doubtful_line.or(self.last_length);
+                match (verbatim.0, converted.0) {
+                    (0, 1..) => Ok(Reading::Verbatim),
+                    (1.., 0) => Ok(Reading::Converted),
+                    _ => Err(Error::at_line(line, AMBIGUOUS)),
+                }
             }
-            (Ok(verbatim), Ok(converted)) if converted.0 < verbatim.0 => Ok(Reading::Converted),
             (Ok(_), _) => Ok(Reading::Verbatim),
             (_, Ok(_)) => Ok(Reading::Converted),
             // The reading that got further is the likelier one.
@@ -244,13 +256,18 @@ impl<R: Read + Seek> Parser<R> {
             } else {
                 "does it count characters instead of bytes?"
             };
-            return Err(self.wrong_length(format!(
-                "the data goes on after this length, with {rest}; {cause}"
-            )));
+            return Err(self
+                .wrong_length(format!("this length ends inside a line, before {rest}; {cause}")));
         }
-        // Text in a legacy code page is shorter than in UTF-8, so its length swallows the blank line.
-        if !at_end && line_ends < 2 && data.ends_with(b"\n") && str::from_utf8(data).is_err() {
-            return Err(self.wrong_length("this length reaches into the blank line after the data; is the file no longer in UTF-8?"));
+        if !at_end && line_ends < 2 && data.ends_with(b"\n") {
+            // Text in a legacy code page is shorter than in UTF-8, so its length runs over.
+            if str::from_utf8(data).is_err() {
+                return Err(self.wrong_length(
+                    "this length reaches into the blank line after the data; \
+                     is the file no longer in UTF-8?",
+                ));
+            }
+            self.doubtful_line = self.doubtful_line.or(self.last_length);
         }
         Ok(())
     }
@@ -270,7 +287,7 @@ impl<R: Read + Seek> Parser<R> {
 
 /// A header's or a link's id, tag and `+`.
 fn fields(line: &[u8]) -> Result<(&str, Option<&str>, bool), String> {
-    let trimmed = line.trim_ascii();
+    let trimmed = without_byte_order_mark(line).trim_ascii();
     if trimmed.contains(&b'\r') {
         return Err("lines end in a bare CR; save the file with LF line ends".into());
     } else if line.len() > MAX_LINE {

@@ -70,6 +70,10 @@ struct Feed {
 impl Feed {
     fn resume(db: &Snapshot, last: EventId) -> Result<Self, Failure> {
         let EventId(commit, sent) = last;
+        // A commit that is partly sent is read from the one before, but must exist itself.
+        if sent.is_some() {
+            let _ = db.iterate_changes_since(CommitNumber(commit))?;
+        }
         let mut unsent =
             db.iterate_changes_since(CommitNumber(commit - u64::from(sent.is_some())))?.peekable();
         for _ in 0..sent.unwrap_or(0) {

@@ -10,14 +10,14 @@ use serde::{Deserialize, Serialize};
 use super::nodes::existing;
 use super::{Params, PathId, Shared};
 use crate::interchange::json::JsonLink;
-use crate::protocol::{JsonBacklink, MAX_PAGE, Page};
+use crate::protocol::{JsonBacklink, MAX_LINK_PAGE, MAX_PAGE, Page};
 use crate::server::App;
 use crate::server::failure::{Answer, Failure};
 use crate::server::views::{BRIEF, Shown};
 use crate::{Backlink, BacklinkQuery, IdRange, NodeId, NodeQuery, Readable, Snapshot};
 
 const DEFAULT_PAGE: usize = 100;
-/// A page ends early once its nodes hold this many bytes.
+/// A page ends early once its items hold this many bytes.
 const PAGE_BYTES: usize = 1 << 20;
 
 /// An entry of a page, with the cursor that resumes after it and its size.
@@ -31,14 +31,10 @@ struct Item<T> {
 fn page<K, T: Serialize>(
     app: &App,
     db: &Snapshot,
-    limit: Option<usize>,
+    limit: usize,
     source: impl Iterator<Item = crate::Result<K>>,
     load: impl Fn(K) -> Result<Item<T>, Failure>,
 ) -> Answer {
-    let limit = limit.unwrap_or(DEFAULT_PAGE);
-    if !(1..=MAX_PAGE).contains(&limit) {
-        return Err(Failure::bad_request(format_args!("`limit` must be from 1 to {MAX_PAGE}")));
-    }
     let mut page = Page { items: Vec::new(), next_cursor: None, commit: db.last_commit().number.0 };
     let (mut last, mut bytes) = (None, 0);
     for key in source {
@@ -51,6 +47,11 @@ fn page<K, T: Serialize>(
         (last, bytes) = (Some(item.cursor), bytes + item.size);
     }
     app.reply(StatusCode::OK, &page)
+}
+
+fn page_size(limit: Option<usize>, most: usize) -> Result<usize, Failure> {
+    let size = Some(limit.unwrap_or(DEFAULT_PAGE)).filter(|size| (1..=most).contains(size));
+    size.ok_or_else(|| Failure::bad_request(format_args!("`limit` must be from 1 to {most}")))
 }
 
 fn bad_cursor() -> Failure {
@@ -84,6 +85,7 @@ pub async fn nodes(State(app): Shared, Params(listing): Params<NodeListing>) -> 
 
 fn list_nodes(app: &App, db: &Snapshot, listing: NodeListing) -> Answer {
     let NodeListing { dwitlit_id, prefix, newest_first, at, brief, cursor, limit } = listing;
+    let limit = page_size(limit, MAX_PAGE)?;
     let earlier = at.filter(|&commit| commit != db.last_commit().number.0);
     let db = &earlier.map_or_else(|| Ok(db.clone()), |commit| db.snapshot_at(commit.into()))?;
     let load = |id: NodeId, cursor| {
@@ -137,10 +139,14 @@ pub async fn links(
         page(
             &shared,
             db,
-            listing.limit,
+            page_size(listing.limit, MAX_LINK_PAGE)?,
             (1u32..).zip(links).skip(skipped).map(Ok),
             |(count, link)| {
-                Ok(Item { value: JsonLink::of(link), cursor: count.to_string(), size: 0 })
+                Ok(Item {
+                    size: link.dwitlit_id().len() + 16,
+                    value: JsonLink::of(link),
+                    cursor: count.to_string(),
+                })
             },
         )
     });
@@ -201,7 +207,7 @@ fn list_backlinks(
     if let Some((source, link_index)) = listing.cursor.as_deref().map(pair).transpose()? {
         query = query.after(Backlink { source: NodeId(source), link_index });
     }
-    page(app, db, listing.limit, db.select_backlinks(query), |backlink| {
+    page(app, db, page_size(listing.limit, MAX_PAGE)?, db.select_backlinks(query), |backlink| {
         let node = listing
             .expand
             .then(|| existing(db, backlink.source))

@@ -60,7 +60,7 @@ pub fn router(app: Arc<App>) -> Router {
         .with_state(app)
 }
 
-async fn stats(State(app): Shared) -> Answer {
+async fn stats(State(app): Shared, _: Params<NoParams>) -> Answer {
     let (stats, commit) = app.engine.read(|db| Ok((db.stats(), db.last_commit().number.0))).await?;
     app.reply(StatusCode::OK, &JsonStats { stats, commit, read_only: app.engine.read_only })
 }
@@ -75,6 +75,10 @@ impl<S: Send + Sync> FromRequestParts<S> for PathId {
         Ok(Self(NodeId(Path::from_request_parts(parts, state).await?.0)))
     }
 }
+
+#[derive(serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+struct NoParams {}
 
 /// The query string.
 struct Params<T>(T);

@@ -9,7 +9,7 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::IntoResponse;
 use serde::Deserialize;
 
-use super::{Params, PathId, Shared};
+use super::{NoParams, Params, PathId, Shared};
 use crate::interchange::json::{self, JsonNode};
 use crate::protocol::FlagChange;
 use crate::server::App;
@@ -69,7 +69,7 @@ pub async fn by_hash(
 }
 
 /// Sends the data straight from the map, as a download that no browser will run.
-pub async fn data(State(app): Shared, PathId(id): PathId) -> Answer {
+pub async fn data(State(app): Shared, PathId(id): PathId, _: Params<NoParams>) -> Answer {
     struct Data(Node);
     impl AsRef<[u8]> for Data {
         fn as_ref(&self) -> &[u8] {
@@ -144,8 +144,9 @@ struct Graph {
     nodes: Vec<Member>,
 }
 
+/// It has no `internal_id`, which would suggest that a `target` could name a member.
 #[derive(Deserialize)]
-#[serde(expecting = "a node object")]
+#[serde(deny_unknown_fields, expecting = "a node object")]
 struct Member {
     dwitlit_id: String,
     links: Option<Vec<MemberLink>>,
@@ -155,7 +156,7 @@ struct Member {
 }
 
 #[derive(Deserialize)]
-#[serde(expecting = "a link object")]
+#[serde(deny_unknown_fields, expecting = "a link object")]
 struct MemberLink {
     dwitlit_id: Option<String>,
     target: Option<u64>,

@@ -65,6 +65,14 @@ fn every_refusal_is_json_with_a_stable_code() {
             "missing_target",
         ),
         ("POST /v1/graph", r#"{"nodes":[{"dwitlit_id":"c","links":[{}]}]}"#, 400, "bad_request"),
+        ("POST /v1/graph", r#"{"nodes":[{"dwitlit_id":"c","internal_id":1}]}"#, 400, "bad_request"),
+        (
+            "POST /v1/nodes",
+            r#"{"dwitlit_id":"c","links":[{"dwitlit_id":"a","member":0}]}"#,
+            400,
+            "bad_request",
+        ),
+        ("GET /v1/nodes/1/data?at=1", "", 400, "bad_request"),
         ("PATCH /v1/nodes/1", r#"{"data":"new"}"#, 400, "bad_request"),
         ("PATCH /v1/nodes/9", r#"{"confirmed":true}"#, 404, "no_such_node"),
         ("DELETE /v1/nodes/1", "", 409, "referenced"),
@@ -148,6 +156,7 @@ fn the_feed_is_live_and_resumes_after_any_event() {
             r#"4 "removed" "b""#
         ]
     );
+    assert_eq!(Reply::read(it.start("GET /v1/changes", &["Last-Event-ID: 5.2"], "")).status, 410);
     assert!(it.events("?since=1", &[]).skip(1).take(5).eq(events.clone()));
     for (at, (id, _)) in events.iter().enumerate() {
         let resumed = it.events("?since=0", &[&format!("Last-Event-ID: {id}")]);

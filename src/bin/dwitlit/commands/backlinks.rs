@@ -1,12 +1,12 @@
 //! `dwitlit backlinks`
 
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 
 use anyhow::Result;
-use dwitlit::{Backlink, Target};
+use dwitlit::{Backlink, LinkTarget};
 
 use crate::location::{Source, internal_id};
-use crate::output::{Output, summary};
+use crate::output::{Output, note, summary};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -17,19 +17,24 @@ pub struct Args {
     source: Source,
     /// A dwitlit id, or @ and an internal id
     #[arg(value_name = "ID|@N", value_parser = target)]
-    target: Target,
+    target: LinkTarget,
 }
 
 /// Also takes `star@1`, since that is how links are printed.
-fn target(text: &str) -> Result<Target, String> {
-    text.split_once('@').map_or(Ok(text.into()), |(_, id)| internal_id(id).map(Target::from))
+fn target(text: &str) -> Result<LinkTarget, String> {
+    text.split_once('@').map_or(Ok(text.into()), |(_, id)| internal_id(id).map(LinkTarget::from))
 }
 
 pub fn run(args: Args, out: &mut Output) -> Result<()> {
     let reader = args.source.open()?;
+    if matches!(&args.target, LinkTarget::General(id) if id.parse::<u64>().is_ok())
+        && std::io::stderr().is_terminal()
+    {
+        note("note: a bare number is a dwitlit id here; put @ before an internal id");
+    }
     let backlinks = match &args.target {
-        Target::General(dwitlit_id) => reader.general_backlinks(dwitlit_id),
-        Target::Specific(id) => reader.specific_backlinks(*id)?,
+        LinkTarget::General(dwitlit_id) => reader.general_backlinks(dwitlit_id),
+        LinkTarget::Specific(id) => reader.specific_backlinks(*id)?,
     };
     for backlink in backlinks {
         let Backlink { source, link_index } = backlink?;

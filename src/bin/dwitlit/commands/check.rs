@@ -3,11 +3,11 @@
 use std::io::Write;
 
 use anyhow::{Result, ensure};
-use dwitlit::Problem;
+use dwitlit::{Problem, Readable};
 use serde_json::{Value, json};
 
 use crate::location::Location;
-use crate::output::{Output, count};
+use crate::output::{Output, count, note};
 use crate::progress;
 
 #[derive(clap::Args)]
@@ -21,7 +21,17 @@ pub struct Args {
 }
 
 pub fn run(args: Args, out: &mut Output) -> Result<()> {
+    let size = args.db.file()?.metadata().map_or(0, |file| file.len());
     let db = args.db.read_file()?;
+    let unfinished = size.saturating_sub(db.stats().file_bytes);
+    if unfinished > 0 {
+        note(format_args!(
+            "warning: {} follow the last whole commit, and the next writer drops them. That is \
+             normal beside a writer or after a crash. If the file was cut short, \
+             `dwitlit salvage DB NEW` saves the nodes in them",
+            count(unfinished, "byte")
+        ));
+    }
     let report = progress::during("checking", || db.check())?;
     let problems = count(report.problems.len() as u64, "problem");
     let summary = format!(
@@ -29,7 +39,8 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
         count(report.records, "record"),
         count(report.pages, "page")
     );
-    let json = json!({"records": report.records, "pages": report.pages});
+    let json =
+        json!({"records": report.records, "pages": report.pages, "unfinished_bytes": unfinished});
     // The verdict must not depend on whether anyone reads the details.
     let printed =
         print_report(out, json, &report.problems, summary).and_then(|()| Ok(out.flush()?));

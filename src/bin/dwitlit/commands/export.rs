@@ -44,9 +44,10 @@ enum Format {
 
 pub fn run(args: Args, out: &mut Output) -> Result<()> {
     let output = args.output.as_deref().filter(|path| *path != "-");
-    let format = args.format.unwrap_or(match output.and_then(|path| path.extension()?.to_str()) {
-        Some("jsonl" | "ndjson") => Format::Jsonl,
-        Some("sqlite" | "sqlite3") => Format::Sqlite,
+    let extension = output.and_then(|path| path.extension()?.to_str()).map(str::to_lowercase);
+    let format = args.format.unwrap_or(match extension.as_deref() {
+        Some("jsonl" | "ndjson" | "json") => Format::Jsonl,
+        Some("sqlite" | "sqlite3" | "db") => Format::Sqlite,
         Some("dot" | "gv") => Format::Dot,
         _ if out.json => Format::Jsonl,
         _ => Format::Text,
@@ -88,12 +89,15 @@ fn stream(format: Format, nodes: Nodes, next_id: NodeId, mut out: impl Write) ->
 /// Replaces the file at `path` only once the export is whole.
 fn save(format: Format, nodes: Nodes, next_id: NodeId, path: &Path) -> Result<()> {
     let existing = path.metadata().ok();
-    match &existing {
-        Some(device) if !device.is_file() => {
-            return stream(format, nodes, next_id, File::options().write(true).open(path)?);
-        }
-        Some(_) => refuse_database(path)?,
-        None => {}
+    if existing.as_ref().is_some_and(|file| file.is_file()) {
+        refuse_database(path)?;
+    }
+    // These can lead to a file that the shell has opened, which is not ours to replace.
+    let is_descriptor = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"]
+        .iter()
+        .any(|start| path.starts_with(start));
+    if is_descriptor || existing.as_ref().is_some_and(|file| !file.is_file()) {
+        return stream(format, nodes, next_id, File::options().append(true).open(path)?);
     }
     let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
     let folder = tempfile::Builder::new()

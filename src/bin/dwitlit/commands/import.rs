@@ -1,13 +1,13 @@
 //! `dwitlit import`
 
 use std::fs::File;
-use std::io::{self, Read, Seek};
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use dwitlit::interchange::{self, Format};
 use serde_json::json;
-use tempfile::NamedTempFile;
+use tempfile::TempDir;
 
 use crate::location::{Location, Missing};
 use crate::output::{Output, count, note};
@@ -27,11 +27,12 @@ pub struct Args {
 pub fn run(args: Args, out: &mut Output) -> Result<()> {
     const STEPS: f64 = 1000.0;
     let context = || format!("cannot import {:?}", args.file);
-    let spooled = spool(&args.file).with_context(context)?;
-    let path = spooled.as_ref().map_or(&*args.file, NamedTempFile::path);
-    let mut file = File::open(path).with_context(context)?;
+    let (mut file, is_copy) = open(&args.file).with_context(context)?;
     // Before the database is touched, in case the two arguments are swapped.
     let format = Format::detect(&mut file).with_context(context)?;
+
+    let copy = (is_copy && format == Format::Sqlite).then(|| named_copy(&mut file)).transpose()?;
+    let path = copy.as_ref().map_or(&args.file, |(_, path)| path);
 
     let report = args.db.write_file(Missing::Create, |db| {
         let bar = progress::bar("importing", STEPS as u64);
@@ -46,6 +47,12 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
 
     if report.added + report.existing == 0 {
         note("warning: the file holds no nodes");
+    }
+    if let Some(line) = report.doubtful_line {
+        note(format_args!(
+            "warning: the length on line {line} fits, but may take in a line end by mistake; \
+             check that node's data"
+        ));
     }
     if report.corrected_links > 0 {
         note(format_args!(
@@ -66,19 +73,26 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
             "existing": report.existing,
             "renumbered": report.renumbered,
             "corrected_links": report.corrected_links,
+            "doubtful_line": report.doubtful_line,
         }),
         format_args!("added {}; {} already there", count(report.added, "node"), report.existing),
     )
 }
 
-/// An import goes back and forth in its input, so a pipe is copied to a file first.
-fn spool(path: &Path) -> io::Result<Option<NamedTempFile>> {
+/// An import goes back and forth in its input, so a pipe is copied to a file first. Says if it was.
+fn open(path: &Path) -> io::Result<(File, bool)> {
     let mut pipe: Box<dyn Read> = match path.to_str() {
         Some("-") => Box::new(io::stdin().lock()),
-        _ if path.metadata()?.is_file() => return Ok(None),
+        _ if path.metadata()?.is_file() => return Ok((File::open(path)?, false)),
         _ => Box::new(File::open(path)?),
     };
-    let mut copy = NamedTempFile::new()?;
-    io::copy(&mut pipe, &mut copy)?;
-    copy.rewind().map(|()| Some(copy))
+    let mut copy = tempfile::tempfile()?;
+    io::copy(&mut pipe, &mut copy).map(|_| (copy, true))
+}
+
+/// SQLite opens files by name, and may put others beside them.
+fn named_copy(file: &mut File) -> io::Result<(TempDir, PathBuf)> {
+    let folder = tempfile::tempdir()?;
+    let path = folder.path().join("import");
+    io::copy(file, &mut File::create_new(&path)?).map(|_| (folder, path))
 }

@@ -52,6 +52,7 @@ fn print_change(Change { commit, kind, node, .. }: Change, out: &mut Output) -> 
         ChangeKind::FlagChanged => {
             ("flag_changed", if node.is_confirmed() { "confirmed" } else { "unconfirmed" })
         }
+        _ => ("changed", "changed"),
     };
     if !out.json {
         return Ok(writeln!(out, "commit {commit}  {verb:<11}  {}", summary(&node))?);

@@ -45,7 +45,7 @@ pub fn run(Args { db, new }: Args, out: &mut Output) -> Result<()> {
         write!(
             summary,
             "\n{} after the last intact commit may be from an unfinished transaction",
-            count(report.uncommitted, "change")
+            count(report.uncommitted, "node")
         )?;
     }
     print_report(

@@ -50,7 +50,14 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
         token.is_some() || args.listen.ip().to_canonical().is_loopback(),
         "listening beyond loopback needs a bearer token; put one in {TOKEN_VARIABLE} or name a --token-file"
     );
-    let mut serve = |db: &Database| serve(db, args.listen, token.as_deref().map(str::trim), out);
+    let mut serve = |db: &Database| {
+        serve(
+            db,
+            args.listen,
+            token.as_deref().map(|token| token.trim_start_matches('\u{feff}').trim()),
+            out,
+        )
+    };
     if args.read_only {
         serve(&args.db.read_file()?)
     } else {
