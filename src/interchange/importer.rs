@@ -188,9 +188,7 @@ impl<'a, Place: Copy + Display> Importer<'a, Place> {
             let stored =
                 self.store(slot, place, &entry, id.filter(|_| keep).map(|id| NodeId(id as u64)))?;
             self.report.renumbered += u64::from(id.is_some_and(|id| id != stored.0.into()));
-            if done % 1024 == 0 {
-                progress(already + (1.0 - already) * done as f64 / waiting.len() as f64);
-            }
+            progress(already + (1.0 - already) * done as f64 / waiting.len() as f64);
         }
         let last_id =
             last_id.max(waiting.last().and_then(|entry| entry.id).map(|id| NodeId(id as u64)));

@@ -3,8 +3,8 @@
 //! JSON Lines needs the `json` feature, and SQLite the `sqlite` feature.
 //!
 //! An import is one commit, so it takes all of a file or nothing. Its time is linear, and its
-//! memory follows the number of entries, not the size of their data. It calls `progress` now and
-//! then with the share that is done, from 0 to 1. An export streams any sequence of nodes.
+//! memory follows the number of entries, not the size of their data. It calls `progress` after
+//! each entry with the share that is done, from 0 to 1. An export streams any sequence of nodes.
 //!
 //! ```
 //! use std::io::Cursor;

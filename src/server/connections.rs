@@ -86,7 +86,8 @@ async fn linger(mut stream: TcpStream) {
 async fn refuse(mut stream: TcpStream) {
     let body =
         r#"{"code":"busy","message":"the server has too many connections; try again shortly"}"#;
-    let head = "HTTP/1.1 503 Service Unavailable\r\ncontent-type: application/json\r\nretry-after: 1\r\nconnection: close";
+    let head = "HTTP/1.1 503 Service Unavailable\r\ncontent-type: application/json\r\n\
+        retry-after: 1\r\nconnection: close";
     let _ = stream
         .write_all(format!("{head}\r\ncontent-length: {}\r\n\r\n{body}", body.len()).as_bytes())
         .await;

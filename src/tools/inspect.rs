@@ -81,7 +81,8 @@ pub fn inspect(path: impl AsRef<Path>) -> Result<impl Iterator<Item = Piece>> {
         (None, Some(bytes)) => {
             let Header { salt, first_commit_end } = Header::unverified(bytes);
             let description = format!(
-                "header: version {}, salt {:016x}, first commit ends at {first_commit_end}, {len} bytes in all",
+                "header: version {}, salt {:016x}, first commit ends at {first_commit_end}, \
+                 {len} bytes in all",
                 header::VERSION,
                 salt.0
             );

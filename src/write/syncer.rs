@@ -41,6 +41,8 @@ struct Progress {
     syncs_ended: u64,
     /// Saves a lone writer the system call that waking would cost.
     has_waiters: bool,
+    /// Whether other threads waited for the last sync.
+    was_shared: bool,
     /// Once set, nothing more is written: the kernel may have dropped any of the unsynced pages.
     failure: Option<String>,
 }
@@ -61,6 +63,7 @@ impl Syncer {
             syncs_started: 0,
             syncs_ended: 0,
             has_waiters: false,
+            was_shared: false,
             failure: None,
         };
         Self { durability, published, progress: Mutex::new(progress), sync_ended: Condvar::new() }
@@ -137,12 +140,14 @@ impl Syncer {
                 continue;
             }
             progress.syncs_started += 1;
+            progress = self.gather(progress);
             let (storage, covered) = (Arc::clone(&progress.storage), Arc::clone(&progress.written));
             drop(progress);
             let synced = storage.sync();
             progress = self.lock();
             progress.syncs_ended += 1;
-            if std::mem::take(&mut progress.has_waiters) {
+            progress.was_shared = std::mem::take(&mut progress.has_waiters);
+            if progress.was_shared {
                 self.sync_ended.notify_all();
             }
             synced.inspect_err(|error| progress.failure = Some(error.to_string()))?;
@@ -152,6 +157,22 @@ impl Syncer {
             }
         }
         Ok(())
+    }
+
+    /// The threads that a sync has just released are usually about to commit again. Yielding to
+    /// them, for as long as commits keep coming, lets one sync serve them all instead of half.
+    fn gather<'a>(&'a self, mut progress: MutexGuard<'a, Progress>) -> MutexGuard<'a, Progress> {
+        const MOST_YIELDS: usize = 16;
+        for _ in 0..if progress.was_shared { MOST_YIELDS } else { 0 } {
+            let newest = progress.written.commit.number;
+            drop(progress);
+            std::thread::yield_now();
+            progress = self.lock();
+            if progress.written.commit.number == newest {
+                break;
+            }
+        }
+        progress
     }
 }
 

@@ -45,10 +45,18 @@ fn load(folder: &Path, nodes: &[Node], figures: &mut Figures) -> Result<()> {
     std::fs::remove_file(folder.join("graph.dwdb"))?;
     let commit = vec![1; size as usize / nodes.len() * BATCH];
     let mut file = std::fs::File::create(folder.join("floor"))?;
-    let floor = seconds(|| Ok(nodes.chunks(BATCH).try_for_each(|_| file.write_all(&commit).and_then(|()| file.sync_data()))?))?;
+    let floor = seconds(|| {
+        Ok(nodes
+            .chunks(BATCH)
+            .try_for_each(|_| file.write_all(&commit).and_then(|()| file.sync_data()))?)
+    })?;
     figures.extend([
         ("load, per node", Seconds, per_node),
-        ("floor: only writing and syncing as many bytes, per node", Seconds, floor / nodes.len() as f64),
+        (
+            "floor: only writing and syncing as many bytes, per node",
+            Seconds,
+            floor / nodes.len() as f64,
+        ),
         ("slowest commit of 10,000", Seconds, slowest),
         ("opening after a clean close", Seconds, opening),
         ("opening without one", Seconds, recovery),

@@ -87,7 +87,8 @@ fn name(db: &Connection, id: &str) -> rusqlite::Result<i64> {
 fn finish(db: &Connection, next_id: NodeId) -> rusqlite::Result<()> {
     db.execute("DELETE FROM sqlite_sequence WHERE name = 'data_nodes'", [])?;
     db.execute(
-        "INSERT INTO sqlite_sequence SELECT 'data_nodes', max(?, coalesce(max(internal_id), 0)) FROM data_nodes",
+        "INSERT INTO sqlite_sequence SELECT 'data_nodes', max(?, coalesce(max(internal_id), 0)) \
+         FROM data_nodes",
         [i64::try_from(next_id.0).unwrap_or(i64::MAX) - 1],
     )?;
     db.execute_batch("COMMIT")

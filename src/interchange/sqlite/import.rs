@@ -158,7 +158,8 @@ impl Tables {
                 return Err(Error::input(
                     node.row,
                     format!(
-                        "it should have {stated} links, numbered from 0, but the {found} in the links table are not those"
+                        "it should have {stated} links, numbered from 0, but the {found} in the \
+                         links table are not those"
                     ),
                 ));
             }

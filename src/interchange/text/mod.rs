@@ -36,9 +36,7 @@ pub fn import_text(
         let mut importer = Importer::new(tx);
         while let Some((slot, place)) = parser.next_entry(&mut entry)? {
             importer.offer(slot, place, &entry)?;
-            if slot % 1024 == 0 {
-                progress(parser.share_read() * importer.share_stored());
-            }
+            progress(parser.share_read() * importer.share_stored());
         }
         parser.check_labels()?;
         let doubtful_line = parser.doubtful_line;

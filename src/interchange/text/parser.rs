@@ -160,7 +160,8 @@ impl<R: Read + Seek> Parser<R> {
             (_, Some(length)) if !has_bar => Err(Error::at_line(
                 number,
                 format!(
-                    "an entry should start here, with a header and then `|`; is the length on line {length} right?"
+                    "an entry should start here, with a header and then `|`; is the length on \
+                     line {length} right?"
                 ),
             )),
             (Err(reason), _) => Err(Error::at_line(number, reason)),
@@ -220,7 +221,10 @@ impl<R: Read + Seek> Parser<R> {
     }
 
     fn past_the_end(&self) -> Error {
-        self.wrong_length("this length runs past the end of the file; is the file cut short, or no longer in UTF-8?")
+        self.wrong_length(
+            "this length runs past the end of the file; is the file cut short, or \
+             no longer in UTF-8?",
+        )
     }
 
     fn data(&mut self, entry: &mut Entry, len: usize, reading: Reading) -> Result<()> {
