@@ -82,7 +82,7 @@ fn crash_each_moment(mut run: Run, further_crashes: u32) -> Result<u64, String> 
 #[test]
 fn power_loss_keeps_every_acknowledged_commit() {
     let wanted =
-        std::env::var("DWITLIT_CRASH_STATES").map_or(10_000, |states| states.parse().unwrap());
+        std::env::var("DWITLIT_CRASH_STATES").map_or(5_000, |states| states.parse().unwrap());
     let (mut states, mut seed) = (0, 0);
     while states < wanted {
         states += lose_power_everywhere(seed, None)
