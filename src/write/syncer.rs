@@ -4,6 +4,7 @@
 //! Whoever finds no sync under way starts one, and it covers every commit written so far.
 
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
+use std::time::{Duration, Instant};
 
 use super::Published;
 use crate::model::CommitNumber;
@@ -11,6 +12,9 @@ use crate::state::State;
 use crate::storage::{Offset, Storage};
 use crate::sync::Unpoison;
 use crate::{Error, Result};
+
+/// The longest that a sync is put off for the sake of other writers.
+const MOST_GATHERING: Duration = Duration::from_micros(500);
 
 /// When a commit reaches the disk.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -41,8 +45,9 @@ struct Progress {
     syncs_ended: u64,
     /// Saves a lone writer the system call that waking would cost.
     has_waiters: bool,
-    /// Whether other threads waited for the last sync.
-    was_shared: bool,
+    /// After a shared sync: the commit reached if its threads all write again, and until when to
+    /// hope for that.
+    expected: Option<(CommitNumber, Instant)>,
     /// Once set, nothing more is written: the kernel may have dropped any of the unsynced pages.
     failure: Option<String>,
 }
@@ -63,7 +68,7 @@ impl Syncer {
             syncs_started: 0,
             syncs_ended: 0,
             has_waiters: false,
-            was_shared: false,
+            expected: None,
             failure: None,
         };
         Self { durability, published, progress: Mutex::new(progress), sync_ended: Condvar::new() }
@@ -143,11 +148,16 @@ impl Syncer {
             progress = self.gather(progress);
             let (storage, covered) = (Arc::clone(&progress.storage), Arc::clone(&progress.written));
             drop(progress);
+            let started = Instant::now();
             let synced = storage.sync();
             progress = self.lock();
             progress.syncs_ended += 1;
-            progress.was_shared = std::mem::take(&mut progress.has_waiters);
-            if progress.was_shared {
+            progress.expected = None;
+            if std::mem::take(&mut progress.has_waiters) {
+                let released = covered.commit.number.0 - progress.durable.0.0;
+                let expected = CommitNumber(progress.written.commit.number.0 + released);
+                let deadline = Instant::now() + started.elapsed().min(MOST_GATHERING);
+                progress.expected = Some((expected, deadline));
                 self.sync_ended.notify_all();
             }
             synced.inspect_err(|error| progress.failure = Some(error.to_string()))?;
@@ -159,18 +169,16 @@ impl Syncer {
         Ok(())
     }
 
-    /// The threads that a sync has just released are usually about to commit again. Yielding to
-    /// them, for as long as commits keep coming, lets one sync serve them all instead of half.
+    /// The threads that a sync has just released are usually about to commit again. Waiting for
+    /// them, but never longer than a sync takes, lets the next one serve them all instead of half.
     fn gather<'a>(&'a self, mut progress: MutexGuard<'a, Progress>) -> MutexGuard<'a, Progress> {
-        const MOST_YIELDS: usize = 16;
-        for _ in 0..if progress.was_shared { MOST_YIELDS } else { 0 } {
-            let newest = progress.written.commit.number;
+        while let Some((expected, deadline)) = progress.expected
+            && progress.written.commit.number < expected
+            && Instant::now() < deadline
+        {
             drop(progress);
             std::thread::yield_now();
             progress = self.lock();
-            if progress.written.commit.number == newest {
-                break;
-            }
         }
         progress
     }

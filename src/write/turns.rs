@@ -1,4 +1,4 @@
-//! Lending one value to one thread at a time, in order of arrival.
+//! Lending one value to one thread at a time. Those that have to queue get it in order.
 
 use std::collections::VecDeque;
 use std::sync::Mutex;
@@ -6,6 +6,9 @@ use std::thread::{self, Thread};
 
 use crate::sync::{Unpoison, thread_number};
 use crate::{Error, Result};
+
+/// How often a thread looks again before it joins the queue.
+const YIELDS: usize = 32;
 
 /// Unlike a mutex it is fair, lends by value, and knows its holder.
 pub struct Turns<T>(Mutex<Queue<T>>);
@@ -26,6 +29,15 @@ impl<T> Turns<T> {
     pub fn take(&self) -> Result<T> {
         let me = thread_number();
         let mut queue = self.0.lock().unpoison();
+        // Most turns take microseconds, which is less than going to sleep and being woken.
+        for _ in 0..YIELDS {
+            if queue.holder.is_none_or(|holder| holder == me) {
+                break;
+            }
+            drop(queue);
+            thread::yield_now();
+            queue = self.0.lock().unpoison();
+        }
         match queue.holder {
             None => queue.holder = Some(me),
             Some(holder) if holder == me => return Err(Error::TransactionOpen),
