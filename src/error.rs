@@ -161,7 +161,7 @@ pub enum Error {
         message: String,
     },
 
-    /// A query was ended early, as its caller asked.
+    /// A read was ended early, as its caller asked with a [`Cancel`](crate::Cancel).
     #[error("the query was interrupted")]
     Interrupted,
 
@@ -349,6 +349,10 @@ pub(crate) struct Damage {
 pub(crate) type Checked<T> = Result<T, Damage>;
 
 impl Damage {
+    /// Not damage, but how a cancelled read leaves the loops that return [`Checked`]. It converts to
+    /// [`Error::Interrupted`].
+    pub const INTERRUPTED: Self = Self { offset: Offset(u64::MAX), reason: "interrupted" };
+
     pub fn at(offset: Offset, reason: &'static str) -> Self {
         Self { offset, reason }
     }
@@ -362,6 +366,9 @@ impl Damage {
 impl From<Damage> for Error {
     #[cold]
     fn from(damage: Damage) -> Self {
+        if damage == Damage::INTERRUPTED {
+            return Self::Interrupted;
+        }
         let Damage { offset, reason } = damage;
         Self::Corrupt { path: PathBuf::new(), offset: offset.0, reason: reason.to_owned() }
     }

@@ -25,6 +25,7 @@
 //! | open a database and write to it | [`Database`], [`Options`] |
 //! | make many writes atomic, and fast | [`Transaction`], [`Database::set_data_nodes`], [`Database::insert_graph`] |
 //! | read from a fixed view | [`Snapshot`] |
+//! | end a long read early | [`Cancel`] |
 //! | query the graph and its history | [`Readable`] |
 //! | find nodes by their fields or words | [`Database::create_index`], [`IndexQuery`], [`SearchQuery`] |
 //! | walk it, or ask in SQL | [`Walk`], and `Sql` with the `sql` feature |
@@ -97,6 +98,7 @@ pub use engine::query::{
     BacklinkQuery, Change, ChangeKind, IdRange, IndexInfo, IndexQuery, Iter, LinkTarget, NodeQuery,
     Place, Reached, Readable, SearchHit, SearchQuery, Snapshot, Snippet, Stats, Walk,
 };
+pub use engine::state::Cancel;
 pub use engine::tools::{CheckReport, Piece, PieceKind, Problem, SalvageReport, inspect, salvage};
 pub use engine::write::NewNode;
 pub use error::{Error, Result};

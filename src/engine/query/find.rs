@@ -216,6 +216,7 @@ impl Stretch {
         order: Order,
         keys: &'k mut Keys,
     ) -> Checked<Option<&'k [u8]>> {
+        state.check_cancel()?;
         let indexer = &self.trees.indexer;
         if indexer.keys(user::subject(indexer, record, &state.log)?, keys).is_err() {
             return Ok(None);

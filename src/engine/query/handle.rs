@@ -91,6 +91,7 @@ impl<S: Source + ?Sized> Reading<'_, S> {
     ) -> Iter<T> {
         let state = self.view.hold();
         Iter::new(self.watch(), move || {
+            state.0.check_cancel()?;
             step(&state.0).map_err(|damage| damage.in_file(state.0.log.path()))
         })
     }
@@ -101,7 +102,10 @@ impl<S: Source + ?Sized> Reading<'_, S> {
         mut step: impl FnMut(&Snapshot) -> Result<Option<T>> + Send + Sync + 'static,
     ) -> Iter<T> {
         let view = self.view.clone();
-        Iter::new(self.watch(), move || step(&view).map_err(|error| view.named(error)))
+        Iter::new(self.watch(), move || {
+            view.state().check_cancel()?;
+            step(&view).map_err(|error| view.named(error))
+        })
     }
 
     /// The nodes whose ids `next` gives. It reads further ahead the more are taken, so that the

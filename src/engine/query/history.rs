@@ -102,7 +102,8 @@ fn find(state: &State, requested: CommitNumber) -> Result<CommitRecord> {
 
 pub fn state_at(state: &State, number: CommitNumber) -> Result<Arc<State>> {
     let commit = find(state, number)?;
-    Ok(Arc::new(State::at(state.log.until(&commit), commit)?))
+    let earlier = State::at(state.log.until(&commit), commit)?;
+    Ok(Arc::new(State { cancel: state.cancel.clone(), ..earlier }))
 }
 
 /// Reads the log forwards from the end of commit `since`.
@@ -115,6 +116,7 @@ pub fn changes(
     Ok(move |snapshot: &Snapshot| {
         let state = snapshot.state();
         while let Some(frame) = records.next(&state.log)? {
+            state.check_cancel()?;
             let (kind, record, confirmed) = match frame.kind {
                 Kind::Node => {
                     let record = NodeRecord::decode(&frame)?;

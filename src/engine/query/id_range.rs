@@ -159,6 +159,7 @@ impl Keys {
     }
 
     fn next(&mut self, state: &State) -> Checked<Option<String>> {
+        state.check_cancel()?;
         let cursors = match &mut self.cursors {
             Some(cursors) => cursors,
             None => self.cursors.insert(self.open(state)?),
@@ -221,6 +222,7 @@ fn skip_removed(
         && list_key(key) < until
         && !state.has_live_source(index, chunk)?
     {
+        state.check_cancel()?;
         // A part that is rewritten has other chunks, so the sequence is this very tree.
         let tree = || [index.kind as u64, part.ids().0.0, part.ids().1.0, index.tree.postings];
         let sequence = || Sequence::Keys.name(&[tree().map(u64::to_le_bytes).as_flattened()]);

@@ -27,7 +27,7 @@ impl IndexInfo {
     pub(crate) fn of(state: &State, index: &UserIndex) -> Result<Self> {
         let nodes = match open(state, index) {
             Ok(trees) => Some(count_members(state, trees)?),
-            Err(error @ Error::Corrupt { .. }) => return Err(error),
+            Err(error @ (Error::Corrupt { .. } | Error::Interrupted)) => return Err(error),
             Err(_) => None,
         };
         let pages: u64 = index.trees.iter().map(|tree| tree.extents.page_count).sum();

@@ -16,7 +16,8 @@ use crate::locks::Unpoison;
 ///
 /// One from a [`Database`](crate::Database) gives [`Error::Modified`] once a commit changes
 /// something, and one from a [`Transaction`](crate::Transaction) once that transaction changes
-/// something or ends. One from a [`Snapshot`](crate::Snapshot) always runs to its end.
+/// something or ends. One from a [`Snapshot`](crate::Snapshot) runs to its end, unless it is
+/// [cancelled](crate::Cancel).
 ///
 /// ```
 /// use dwitlit::{Database, Error};

@@ -106,6 +106,7 @@ impl KeyScan {
     /// Reads from the tree that comes next, for as long as it does. Says whether there is one.
     #[inline(never)]
     fn read_batch(&mut self, state: &State) -> Checked<bool> {
+        state.check_cancel()?;
         let (trees, mut cursors) =
             (Arc::clone(&self.trees), self.cursors.take().map_or_else(|| self.open(state), Ok)?);
         self.batch.clear();
@@ -210,6 +211,7 @@ impl KeyScan {
             && let Some((key, chunk)) = cursor.entry()
             && !state.has_live_source(index, chunk)?
         {
+            state.check_cancel()?;
             // A later tree of the same ids can only have lost entries, so with as many it is this one.
             let (number, order) = (self.trees.indexer.number.0, self.order as u64);
             let tree = [number, order, tree.ids.start.0, tree.ids.end.0, index.tree.postings];

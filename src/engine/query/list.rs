@@ -219,6 +219,7 @@ impl<P: Parts> List<P> {
     fn leave_chunk(&mut self, state: &State) -> Checked<()> {
         /// Beyond this many, a descent is quicker.
         const NEARBY: usize = 8;
+        state.check_cancel()?;
         let Some((chunk, passed)) = self.chunk.take().filter(|it| it.is_full).zip(self.passed)
         else {
             return Ok(());
@@ -305,6 +306,7 @@ impl<P: Parts> List<P> {
 
     /// The highest source that is `id` or lower, even if it has been removed.
     fn last_indexed(&mut self, state: &State, id: NodeId) -> Checked<Option<NodeId>> {
+        state.check_cancel()?;
         while self.behind.pop_if(|source| *source > id).is_some() {}
         let mut parts = (0..self.parts.count(state)).rev();
         while self.behind.is_empty()

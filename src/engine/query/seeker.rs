@@ -52,6 +52,7 @@ impl Opening<'_> {
     fn open(&mut self, set: &Set, depth: u64) -> Result<Seeker> {
         check_limit("the nesting of a query", depth, MOST_DEPTH)?;
         let state = self.state;
+        state.check_cancel()?;
         let mut each = |sets: &[Set]| {
             sets.iter().map(|set| self.open(set, depth + 1)).collect::<Result<Vec<_>>>()
         };
@@ -137,6 +138,7 @@ fn relations_at(end: u32, name: &str) -> Seeker {
             return Ok(Some(link.source));
         }
         let Some(target) = targets.next(state)? else { return Ok(None) };
+        state.check_cancel()?;
         backlinks = Some(List::specific_backlinks(target.source));
     };
     let general = Seeker::List(List::named(IndexKind::GeneralBacklinks, name));
@@ -148,6 +150,7 @@ fn relations_at(end: u32, name: &str) -> Seeker {
 fn with_dependents(state: &State, seeker: Seeker) -> Checked<IdSet> {
     let (mut set, mut from) = (seeker.collect(state)?, NodeId(0));
     while let Some(id) = set.seek(Order::Rising, from) {
+        state.check_cancel()?;
         let mut backlinks = List::specific_backlinks(id);
         while let Some(backlink) = backlinks.next(state)? {
             set.insert(backlink.source);
@@ -199,6 +202,7 @@ impl Seeker {
 
     /// Gives `from` if that is a member, and otherwise an id beyond it with no member in between.
     fn leap(&mut self, state: &State, order: Order, from: NodeId) -> Checked<Option<NodeId>> {
+        state.check_cancel()?;
         match self {
             Self::Nodes => order.seek_node(state, from),
             Self::List(list) => order.seek(state, list, from),

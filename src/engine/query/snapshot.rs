@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use super::{Inside, Readable, Source, Watch, pipeline};
 use crate::engine::log::NodeRecord;
 use crate::engine::model::{CommitNumber, Layout, Node, NodeId, SharedBytes};
-use crate::engine::state::{Location, State};
+use crate::engine::state::{Cancel, Location, State};
 use crate::engine::storage::View;
 use crate::error::{Checked, Damage, Error, Result};
 use crate::locks::thread_number;
@@ -60,6 +60,17 @@ impl Snapshot {
         Self(Arc::new(Shared { state, withdrawn: None, leases: Default::default() }))
     }
 
+    /// The same commit, whose reads fail with [`Error::Interrupted`] once `cancel` is cancelled.
+    ///
+    /// That includes a search, query or walk that is under way, and the snapshots that
+    /// [`snapshot_at`](Readable::snapshot_at) makes from the new one. `cancel` replaces any that
+    /// this snapshot has. This snapshot itself is not affected.
+    #[must_use]
+    pub fn with_cancel(&self, cancel: Cancel) -> Self {
+        let state = Arc::new(State { cancel: Some(cancel), ..State::clone(self.state()) });
+        Self(Arc::new(Shared { state, withdrawn: self.0.withdrawn, leases: Default::default() }))
+    }
+
     /// The same commit, on which every read fails with `damage`.
     pub(crate) fn withdrawn(&self, damage: Damage) -> Self {
         let state = Arc::clone(self.state());
@@ -68,6 +79,9 @@ impl Snapshot {
 
     #[inline]
     pub(crate) fn check_usable(&self) -> Result<()> {
+        if self.state().cancel.as_ref().is_some_and(Cancel::is_cancelled) {
+            return Err(Error::Interrupted);
+        }
         self.0.withdrawn.map_or(Ok(()), |damage| Err(self.named(damage.into())))
     }
 

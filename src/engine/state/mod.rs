@@ -1,5 +1,6 @@
 //! The database at one moment: a log, and the indexes over it.
 
+mod cancel;
 mod identity;
 mod removed;
 mod replay;
@@ -8,6 +9,7 @@ mod vacancies;
 
 use std::sync::Arc;
 
+pub use cancel::Cancel;
 pub use identity::Identity;
 pub use user_trees::UserTrees;
 #[cfg(test)]
@@ -43,6 +45,8 @@ pub struct State {
     pub counts: Counts,
     pub next_id: NodeId,
     pub vacancies: Arc<Vacancies>,
+    /// Only a reader's own copy of a state has one, never a draft or the published state.
+    pub cancel: Option<Cancel>,
 }
 
 /// Where a node is, whether or not it has been removed.

@@ -62,8 +62,18 @@ impl State {
         let sealed = segments.last().map_or(Ordinal(0), |segment| segment.end_ordinal());
         let (tail, marks) = (Tail::new(sealed, tail_start), Marks::new(marks));
         let (segments, vacancies) = (Arc::new(segments), Arc::default());
-        let mut state =
-            Self { log, commit, segments, indexes, tail, marks, counts, next_id, vacancies };
+        let mut state = Self {
+            log,
+            commit,
+            segments,
+            indexes,
+            tail,
+            marks,
+            counts,
+            next_id,
+            vacancies,
+            cancel: None,
+        };
         state.replay(tail_start)?;
         Ok(state)
     }

@@ -32,6 +32,7 @@ pub fn of(state: &State, plan: &Plan, id: NodeId) -> Checked<Snippet> {
     let phrases = Vec::from_iter(plan.clauses.required.iter().flatten());
     let (mut words, mut best) = (Words::new(indexer.definition.stemmed), (0, Snippet::default()));
     for text in texts.iter().filter_map(|text| text.text()) {
+        state.check_cancel()?;
         let matches = matches_in(text, &phrases, &mut words);
         for first in 0..matches.len() {
             let end = matches[first].place.start + LENGTH - LEAD;

@@ -55,6 +55,7 @@ impl Word {
         if self.node >= Some(from) {
             return Ok(self.node);
         }
+        state.check_cancel()?;
         self.positions.clear();
         let positions = &mut self.positions;
         self.node = match &mut self.postings {
@@ -118,6 +119,7 @@ impl Prefix {
         for keys in Arc::clone(&self.keys).iter() {
             let mut cursor = index.cursor(&keys.start)?;
             while let Some((key, chunk)) = cursor.entry().filter(|(key, _)| **key < *keys.end) {
+                state.check_cancel()?;
                 if !postings::is_count(index.kind, key) {
                     self.take(&index, chunk, from)?;
                 }

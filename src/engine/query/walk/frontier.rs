@@ -97,6 +97,7 @@ impl Frontier {
     /// Looks for more places up to `depth`. False once all of those are in the trail.
     #[inline]
     pub fn advance(&mut self, state: &State, depth: u32) -> Result<bool> {
+        state.check_cancel()?;
         check_limit(
             "the number of places in a walk",
             self.trail.len() as u64,
@@ -208,6 +209,7 @@ impl Frontier {
 
     /// Adds what a dwitlit id stands for.
     fn follow_general(&mut self, state: &State, name: &[u8]) -> Checked<()> {
+        state.check_cancel()?;
         let has_nodes = if self.walk.is_latest {
             latest(state, name)?.map(|id| self.trail.add_node(id)).is_some()
         } else {
@@ -314,6 +316,7 @@ impl Frontier {
 
     /// Adds the far end of a node, if that is one of the walk's relations and `near` its link.
     fn cross_relation(&mut self, state: &State, id: NodeId, near: u32) -> Checked<()> {
+        state.check_cancel()?;
         let is_way = near == 0 && self.goes(Direction::Forwards)
             || near == 1 && self.goes(Direction::Backwards);
         if is_way
