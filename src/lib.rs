@@ -80,6 +80,10 @@ mod client;
 #[doc(hidden)]
 pub mod simulation;
 
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzzing;
+
 #[cfg(feature = "postgres")]
 pub use self::postgres::Postgres;
 #[cfg(feature = "client")]

@@ -43,6 +43,8 @@ pub use nodes::Set;
 pub use order::Order;
 pub use parts::Parts;
 pub use readable::Readable;
+#[cfg(all(any(test, fuzzing), feature = "search"))]
+pub use search::check_search;
 pub use search::{SearchHit, SearchQuery, Snippet};
 pub use snapshot::Snapshot;
 #[cfg(feature = "server")]

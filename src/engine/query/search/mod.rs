@@ -1,6 +1,8 @@
 //! Text search: from what a person types to the best nodes.
 
 mod matcher;
+#[cfg(all(any(test, fuzzing), feature = "search"))]
+mod properties;
 mod ranking;
 mod snippet;
 mod syntax;
@@ -10,6 +12,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use matcher::Matcher;
+#[cfg(all(any(test, fuzzing), feature = "search"))]
+pub use properties::check_search;
 
 use super::{Snapshot, indexes};
 use crate::engine::index::user::UserIndex;
