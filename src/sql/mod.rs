@@ -25,6 +25,7 @@ pub use heap::HeapLimit;
 pub use value::SqlValue;
 
 use crate::engine::query::Snapshot;
+use crate::engine::state::Cancel;
 use crate::error::{Error, Result, printable};
 use crate::locks::Unpoison;
 use adapter::Shared;
@@ -65,6 +66,9 @@ pub struct SqlRows {
     pub rows: Vec<Vec<SqlValue>>,
 }
 
+/// How many of its instructions SQLite runs before it asks again whether to stop.
+const INSTRUCTIONS: i32 = 200;
+
 const ONLY_QUERIES: &str = "SQL can only read this database, with one SELECT at a time";
 
 fn authorize(context: AuthContext<'_>) -> Authorization {
@@ -82,6 +86,8 @@ fn authorize(context: AuthContext<'_>) -> Authorization {
 
 impl Sql {
     /// Opens an SQLite connection in memory, whose tables read `snapshot`.
+    ///
+    /// If the snapshot [has a `Cancel`](Snapshot::with_cancel), that ends its queries too.
     pub fn new(snapshot: Snapshot) -> Result<Self> {
         Self::bounded(snapshot, u32::MAX.into(), i32::MAX)
     }
@@ -100,14 +106,24 @@ impl Sql {
             adapter::register::<links::Links>(&connection, &shared)?;
             functions::register(&connection, &shared)?;
             maths::register(&connection)?;
+            if let Some(cancel) = shared.snapshot.state().cancel.clone() {
+                connection.progress_handler(INSTRUCTIONS, Some(move || cancel.is_cancelled()))?;
+            }
             connection.authorizer(Some(authorize)).map(|()| connection)
         };
         Ok(Self { connection: open().map_err(|error| explain(&shared, error))?, shared })
     }
 
     /// Has every query ask `is_over` now and then, and end with [`Error::Interrupted`] once it says so.
-    pub fn interrupt_when(&mut self, is_over: impl FnMut() -> bool + Send + 'static) -> Result<()> {
-        const INSTRUCTIONS: i32 = 200;
+    ///
+    /// It is asked only between SQLite's own steps. To end a walk or a search that is under way, give
+    /// the snapshot a [`Cancel`] instead.
+    pub fn interrupt_when(
+        &mut self,
+        mut is_over: impl FnMut() -> bool + Send + 'static,
+    ) -> Result<()> {
+        let cancel = self.shared.snapshot.state().cancel.clone();
+        let is_over = move || cancel.as_ref().is_some_and(Cancel::is_cancelled) || is_over();
         self.connection
             .progress_handler(INSTRUCTIONS, Some(is_over))
             .map_err(|error| explain(&self.shared, error))
@@ -131,6 +147,7 @@ impl Sql {
         parameters: &[SqlValue],
         mut each: impl FnMut(&[String], &[SqlValue]) -> ControlFlow<()>,
     ) -> Result<Vec<String>> {
+        self.shared.snapshot.check_usable()?;
         let failed = |error| explain(&self.shared, error);
         let mut statement = self.connection.prepare_cached(statement).map_err(failed)?;
         if statement.column_count() == 0 || !statement.readonly() {

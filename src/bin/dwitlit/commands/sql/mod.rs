@@ -6,11 +6,11 @@ mod table;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use dwitlit::{Client, Error, Snapshot, Sql, SqlRows, SqlValue};
+use dwitlit::{Cancel, Client, Error, Snapshot, Sql, SqlRows, SqlValue};
 
 use crate::location::{Reader, Source};
 use crate::output::Output;
@@ -60,6 +60,21 @@ fn parameter(text: &str) -> Result<SqlValue, std::convert::Infallible> {
 /// Set by Ctrl-C at the prompt.
 type Interrupt = Arc<AtomicBool>;
 
+const INTERRUPT_CHECK: Duration = Duration::from_millis(50);
+
+/// A signal handler can only set a flag, so a thread passes it on, until the result is dropped.
+fn cancel_on(interrupt: Interrupt, cancel: Cancel) -> Result<Sender<()>> {
+    let (watching, ended) = channel();
+    std::thread::Builder::new().spawn(move || {
+        while ended.recv_timeout(INTERRUPT_CHECK) == Err(RecvTimeoutError::Timeout) {
+            if interrupt.load(Relaxed) {
+                cancel.cancel();
+            }
+        }
+    })?;
+    Ok(watching)
+}
+
 pub fn run(args: Args, out: &mut Output) -> Result<()> {
     ensure!(!(args.csv && out.json), "choose one of --csv and --json");
     match &args.query {
@@ -94,8 +109,9 @@ impl Args {
         interrupt: &Interrupt,
         table: &mut Table<'_>,
     ) -> Result<Vec<String>> {
-        let (mut sql, interrupt) = (Sql::new(db)?, Arc::clone(interrupt));
-        sql.interrupt_when(move || interrupt.load(Relaxed))?;
+        let cancel = Cancel::new();
+        let _watching = cancel_on(Arc::clone(interrupt), cancel.clone())?;
+        let sql = Sql::new(db.with_cancel(cancel))?;
         let (mut printed, mut left) = (Ok(()), self.limit.most());
         let columns = sql.for_each(statement, &self.parameters, |columns, row| {
             if left > 0 {
@@ -117,7 +133,7 @@ impl Args {
         std::thread::Builder::new()
             .spawn(move || sender.send(client.sql(&statement, &parameters, Some(limit))))?;
         loop {
-            match answer.recv_timeout(Duration::from_millis(50)) {
+            match answer.recv_timeout(INTERRUPT_CHECK) {
                 Err(RecvTimeoutError::Timeout) => {
                     ensure!(!interrupt.load(Relaxed), Error::Interrupted)
                 }
