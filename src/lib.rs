@@ -109,7 +109,7 @@ pub use error::{Error, Result};
 #[cfg(feature = "json")]
 pub use records::{Collection, FieldType, Record};
 #[cfg(feature = "server")]
-pub use server::Server;
+pub use server::{Server, ServerOptions};
 #[cfg(feature = "sql")]
 pub use sql::{Sql, SqlRows, SqlValue};
 #[cfg(feature = "sync")]

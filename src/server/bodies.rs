@@ -41,9 +41,8 @@ impl Held {
             let more = u32::try_from(owed)
                 .ok()
                 .and_then(|owed| Arc::clone(&app.memory).try_acquire_many_owned(owed).ok());
-            let message = "the server is holding too many large bodies; try again shortly";
             let mut more =
-                more.ok_or_else(|| Failure::new(StatusCode::SERVICE_UNAVAILABLE, "busy", message))?;
+                more.ok_or_else(|| Failure::busy("the server is holding too many large bodies"))?;
             self.permit.take().into_iter().for_each(|permit| more.merge(permit));
             self.permit = Some(more);
         }
@@ -109,9 +108,8 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Object<T> {
 impl App {
     pub async fn receive(&self, body: Body) -> Result<Held, Failure> {
         let within_limit = |len: u64| {
-            let message = format_args!("a request's body is limited to {} bytes", self.limits.body);
             if len > self.limits.body as u64 {
-                Err(Failure::new(StatusCode::PAYLOAD_TOO_LARGE, "too_large", message))
+                Err(Failure::too_large("a request's body", self.limits.body as u64))
             } else {
                 Ok(())
             }

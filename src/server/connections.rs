@@ -64,8 +64,12 @@ async fn connection(stream: TcpStream, router: axum::Router, app: Arc<App>) {
     let (mut stopping, (open_ended, watcher)) = (app.stopping.clone(), watch::channel(false));
     let router = TowerToHyperService::new(router);
     let service = service_fn(|request: Request<Incoming>| {
-        open_ended.send_replace(routes::OPEN_ENDED.contains(&request.uri().path()));
-        router.call(request)
+        let (method, path) = (request.method(), request.uri().path());
+        open_ended.send_replace(routes::ends_with_client(method, path));
+        // Once an answer has begun, writing it shows whether the client is there. The feed may have
+        // nothing to write.
+        let (is_feed, open_ended) = (path == routes::FEED, &open_ended);
+        router.call(request).inspect(move |_| _ = open_ended.send_replace(is_feed))
     });
     {
         let mut connection = pin!(
@@ -95,13 +99,14 @@ async fn connection(stream: TcpStream, router: axum::Router, app: Arc<App>) {
 /// but work that could go on for long gets only a moment more.
 async fn abandoned(stream: &TcpStream, mut open_ended: watch::Receiver<bool>) {
     const GLANCE: Duration = Duration::from_millis(250);
-    let mut has_closed = false;
     while open_ended.wait_for(|&it| it).await.is_ok() {
-        sleep(if has_closed { LINGER } else { GLANCE }).await;
-        if has_closed {
-            return;
+        sleep(GLANCE).await;
+        if matches!(stream.peek(&mut [0]).now_or_never(), Some(Ok(0) | Err(_))) {
+            sleep(LINGER).await;
+            if *open_ended.borrow() {
+                return;
+            }
         }
-        has_closed = matches!(stream.peek(&mut [0]).now_or_never(), Some(Ok(0) | Err(_)));
     }
 }
 

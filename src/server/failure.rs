@@ -33,6 +33,24 @@ impl Failure {
         Self::new(StatusCode::CONFLICT, "missing_target", message)
     }
 
+    pub fn busy(cause: impl std::fmt::Display) -> Self {
+        Self::new(
+            StatusCode::SERVICE_UNAVAILABLE,
+            "busy",
+            format_args!("{cause}; try again shortly"),
+        )
+    }
+
+    pub fn too_slow(limit: std::time::Duration) -> Self {
+        let message = format_args!("it took longer than the server's limit of {limit:?}");
+        Self::new(StatusCode::UNPROCESSABLE_ENTITY, "too_slow", message)
+    }
+
+    pub fn too_large(what: &str, limit: u64) -> Self {
+        let message = format_args!("{what} is limited to {limit} bytes");
+        Self::new(StatusCode::PAYLOAD_TOO_LARGE, "too_large", message)
+    }
+
     pub fn internal() -> Self {
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, "internal", "the request failed unexpectedly")
     }

@@ -5,8 +5,9 @@ mod connections;
 mod engine;
 mod failure;
 mod guard;
-mod long_reads;
+mod options;
 mod page;
+mod reads;
 mod rebuilding;
 mod routes;
 #[cfg(test)]
@@ -16,20 +17,26 @@ mod views;
 
 use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::thread::JoinHandle;
 use std::time::Duration;
 use std::{fmt, io};
 
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
+
+pub use options::ServerOptions;
 
 use crate::{Database, Error, Result};
 use engine::Engine;
+use failure::Failure;
+use options::Limits;
 
 /// Serves a database over HTTP, with a page to browse it, until it is dropped.
 ///
 /// It runs on threads of its own. Dropping it lets the requests under way finish, for up to five
-/// seconds. A write is acknowledged only once it is durable, whatever the database's
-/// [`Durability`](crate::Durability). A read-only database follows its writer.
+/// seconds, and then cancels them. A write is acknowledged only once it is durable, whatever the
+/// database's [`Durability`](crate::Durability). A read-only database follows its writer.
+/// [`ServerOptions`] starts one with other limits.
 ///
 /// ```
 /// use dwitlit::{Database, Server};
@@ -45,31 +52,6 @@ pub struct Server {
     thread: Option<JoinHandle<()>>,
 }
 
-#[derive(Clone, Copy)]
-struct Limits {
-    /// The bytes of a request's body, and of a node that is sent whole.
-    body: usize,
-    /// The bytes of all large request and response bodies together.
-    buffered: usize,
-    connections: usize,
-    /// How long a peer may take to send a request's head, or to send or accept more bytes.
-    idle: Duration,
-    /// How long a walk or an SQL query may wait for its turn, and then how long it may run.
-    long_read: Duration,
-    /// How many places a walk may come to.
-    places: u64,
-}
-
-const LIMITS: Limits = Limits {
-    body: 16 << 20,
-    buffered: 256 << 20,
-    connections: 512,
-    idle: Duration::from_secs(30),
-    long_read: Duration::from_secs(10),
-    places: 2_000_000,
-};
-/// How many walks and SQL queries run at a time.
-const LONG_READS: u32 = 2;
 /// How many bodies of any size are under way at a time.
 const TRANSFERS: usize = 32;
 
@@ -81,13 +63,25 @@ struct App {
     memory: Arc<Semaphore>,
     /// One permit.
     rebuilding: Arc<Semaphore>,
-    /// [`LONG_READS`] permits.
-    long_reads: Arc<Semaphore>,
+    /// How many of the bytes of [`Limits::spooled`] are in use.
+    spooled: Arc<AtomicU64>,
     /// [`TRANSFERS`] permits.
     transfers: Arc<Semaphore>,
     /// Hashes compare in constant time, whatever the tokens' lengths.
     token: Option<blake3::Hash>,
     stopping: watch::Receiver<bool>,
+}
+
+/// Takes one of `slots`, or fails once the request has waited for too long.
+async fn wait_for_turn(
+    slots: &Arc<Semaphore>,
+    limits: &Limits,
+    busy_with: &str,
+) -> Result<OwnedSemaphorePermit, Failure> {
+    match tokio::time::timeout(limits.wait, Arc::clone(slots).acquire_owned()).await {
+        Ok(Ok(slot)) => Ok(slot),
+        _ => Err(Failure::busy(format_args!("the server is busy with {busy_with}"))),
+    }
 }
 
 impl Server {
@@ -96,15 +90,12 @@ impl Server {
     /// With a `token`, every API request must carry it as a bearer token. Without one, the address
     /// must be a loopback address, and requests from other sites' web pages are refused.
     pub fn start(db: Database, address: SocketAddr, token: Option<&str>) -> Result<Self> {
-        Self::start_limited(db, address, token, LIMITS)
+        let token = token.map(str::to_owned);
+        ServerOptions { token, ..ServerOptions::new() }.start(db, address)
     }
 
-    fn start_limited(
-        db: Database,
-        address: SocketAddr,
-        token: Option<&str>,
-        limits: Limits,
-    ) -> Result<Self> {
+    fn start_with(db: Database, address: SocketAddr, options: &ServerOptions) -> Result<Self> {
+        let (token, limits) = (options.token.as_deref(), options.limits);
         let failed = |error| Error::io("listen on", address.to_string(), error);
         let refusal = match token {
             None if !address.ip().to_canonical().is_loopback() => {
@@ -138,20 +129,21 @@ impl Server {
         };
         let (stopping, watcher) = watch::channel(false);
         let app = Arc::new(App {
-            engine: Engine::start(db, threads + 1).map_err(failed)?,
+            engine: Engine::start(db, threads, options).map_err(failed)?,
             limits,
             memory: Arc::new(Semaphore::new(limits.buffered)),
             rebuilding: Arc::new(Semaphore::new(1)),
-            long_reads: Arc::new(Semaphore::new(LONG_READS as usize)),
+            spooled: Arc::default(),
             transfers: Arc::new(Semaphore::new(TRANSFERS)),
             token: token.map(|token| blake3::hash(token.as_bytes())),
             stopping: watcher,
         });
         let serve = move || {
             runtime.block_on(connections::serve(listener, Arc::clone(&app)));
-            // The tasks go first, so that the engine's threads are joined here and not by one of them.
+            // Dropping the requests cancels their work. Once that has ended too, this thread is the one
+            // that drops the engine and joins its threads.
             drop(runtime);
-            while app.long_reads.available_permits() < LONG_READS as usize {
+            while Arc::strong_count(&app) > 1 {
                 std::thread::sleep(Duration::from_millis(5));
             }
         };

@@ -1,19 +1,21 @@
-//! Bodies of any size. Each has a thread, and takes a bounded amount of memory.
+//! Bodies that are too large for memory. Each has a thread, and passes through in pieces.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use axum::body::{Body, Bytes};
+use axum::body::{Body, Bytes, HttpBody};
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::IntoResponse;
 use serde::Serialize;
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tokio::task::spawn_blocking;
 
-use super::App;
 use super::failure::{Answer, Failure};
+use super::reads::Awaited;
+use super::{App, wait_for_turn};
 use crate::interchange::private_folder;
 use crate::protocol::{COMMIT_HEADER, JsonLastLine};
 use crate::{Database, Error, Readable};
@@ -49,17 +51,44 @@ pub enum Failing {
     Explains,
 }
 
+/// One upload's share of the bytes that temporary files may hold. Dropping it gives them back.
+struct Share {
+    bytes: u64,
+    of_all: Arc<AtomicU64>,
+    limit: u64,
+}
+
+impl Share {
+    fn check_size(&self, bytes: u64) -> Result<(), Failure> {
+        if bytes > self.limit { Err(Failure::too_large("an upload", self.limit)) } else { Ok(()) }
+    }
+
+    fn grow(&mut self, more: u64) -> Result<(), Failure> {
+        self.check_size(self.bytes + more)?;
+        self.bytes += more;
+        if self.of_all.fetch_add(more, Relaxed) + more > self.limit {
+            return Err(Failure::busy("the server is holding too many large uploads"));
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Share {
+    fn drop(&mut self) {
+        self.of_all.fetch_sub(self.bytes, Relaxed);
+    }
+}
+
+/// What passes from the connection to the thread that writes an upload's file.
+enum Upload {
+    Piece(Bytes),
+    /// The body is whole. Its share is held for as long as its file is.
+    End(Share),
+}
+
 impl App {
     async fn transfer_turn(&self) -> Result<OwnedSemaphorePermit, Failure> {
-        let turn = tokio::time::timeout(
-            self.limits.long_read,
-            Arc::clone(&self.transfers).acquire_owned(),
-        )
-        .await;
-        let message = "the server is busy with other transfers; try again shortly";
-        turn.ok()
-            .and_then(Result::ok)
-            .ok_or_else(|| Failure::new(StatusCode::SERVICE_UNAVAILABLE, "busy", message))
+        wait_for_turn(&self.transfers, &self.limits, "other transfers").await
     }
 
     /// Answers with what `write` writes.
@@ -99,27 +128,32 @@ impl App {
     }
 
     /// Receives a body into a temporary file, so that a slow client holds up no writer. Then it runs
-    /// `work` on that, and answers once its changes are durable.
+    /// `work` on that, and answers once its changes are durable. Dropping the future makes the
+    /// further writes of `work` fail, so its transaction rolls back.
     pub async fn take_in<T: Serialize + Send + 'static>(
         &self,
         body: Body,
         work: impl FnOnce(&Database, &Path) -> crate::Result<T> + Send + 'static,
     ) -> Answer {
-        if self.engine.read_only {
-            return Err(Error::ReadOnly.into());
-        }
-        let (turn, db) = (self.transfer_turn().await?, self.engine.database().clone());
-        // `None` says that the body is whole.
-        let (sender, mut pieces) = mpsc::channel::<Option<Bytes>>(4);
+        self.engine.check_writable()?;
+        let mut share =
+            Share { bytes: 0, of_all: Arc::clone(&self.spooled), limit: self.limits.spooled };
+        share.check_size(body.size_hint().lower())?;
+        let (turn, (awaited, cancel)) = (self.transfer_turn().await?, Awaited::new());
+        let db = self.engine.database().with_cancel(cancel);
+        let (sender, mut pieces) = mpsc::channel(4);
         let work = spawn_blocking(move || {
             let (_turn, failed) =
                 (turn, |error| Error::io("write to", std::env::temp_dir(), error));
             let folder = private_folder().map_err(failed)?;
             let path = folder.path().join("body");
             let mut file = File::create_new(&path).map_err(failed)?;
-            while let Some(piece) = pieces.blocking_recv().ok_or(Error::Aborted)? {
-                file.write_all(&piece).map_err(failed)?;
-            }
+            let _share = loop {
+                match pieces.blocking_recv().ok_or(Error::Interrupted)? {
+                    Upload::Piece(piece) => file.write_all(&piece).map_err(failed)?,
+                    Upload::End(share) => break share,
+                }
+            };
             let before = db.last_commit().number;
             let outcome = work(&db, &path)?;
             db.sync().map(|()| {
@@ -127,14 +161,16 @@ impl App {
             })
         });
         let mut arriving = self.arriving(body);
-        loop {
-            let piece = arriving.next().await?;
-            let is_last = piece.is_none();
-            if sender.send(piece).await.is_err() || is_last {
+        while let Some(piece) = arriving.next().await? {
+            share.grow(piece.len() as u64)?;
+            // The thread has failed, and its result says why.
+            if sender.send(Upload::Piece(piece)).await.is_err() {
                 break;
             }
         }
+        let _ = sender.send(Upload::End(share)).await;
         let (outcome, commit) = work.await.map_err(|_| Failure::internal())??;
+        awaited.finish();
         let mut response = self.reply(StatusCode::OK, &outcome)?;
         response.headers_mut().extend(
             commit.map(|it| {

@@ -115,3 +115,45 @@ fn a_read_only_server_follows_the_files_writer() {
     shell.ok("set db comet");
     assert!((0..2000).any(|_| shell.ok(&format!("list {}", served.url)).contains("comet")));
 }
+
+#[test]
+fn a_replica_is_compacted_while_it_follows_and_refuses_other_writes() {
+    let shell = Shell::with_sky();
+    let hub = Served::start(&shell, "db");
+    let replica = Served::start(&shell, &format!("replica --follow {}", hub.url));
+    let catch_up = || {
+        let [wanted, line] = [&hub, &replica].map(|it| format!("export {}", it.url));
+        let wanted = shell.ok(&wanted);
+        assert!((0..2000).any(|_| shell.ok(&line) == wanted));
+    };
+    shell.write("large", vec![b'x'; 1 << 20]);
+    shell.ok(&format!("set {} large --data-file large", hub.url));
+    catch_up();
+    shell.ok(&format!("remove {} 3", hub.url));
+    catch_up();
+    assert!(shell.read("replica").len() > 1 << 20);
+    shell.fails("compact replica", "give its http:// URL");
+    for round in 0..5 {
+        shell.ok(&format!("set {} comet --data {round}", hub.url));
+        shell.ok(&format!("compact {}", replica.url));
+    }
+    assert!(shell.read("replica").len() < 1 << 20);
+    shell.fails(&format!("set {} own", replica.url), "read-only");
+    shell.fails(&format!("index create {} ids --key id", replica.url), "read-only");
+    shell.ok(&format!("remove {} 2", hub.url));
+    catch_up();
+    shell.ok("check replica");
+}
+
+#[test]
+fn the_limits_on_time_and_uploads_can_be_set() {
+    let shell = Shell::with_sky();
+    let served = Served::start(&shell, "db --time-limit 200ms --upload-limit 1K");
+    let endless =
+        "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i FROM n) SELECT max(i) FROM n";
+    let output = shell.command(&format!("sql {}", served.url)).arg(endless).output().unwrap();
+    assert!(String::from_utf8(output.stderr).unwrap().contains("limit of 200ms"));
+    shell.write("large.jsonl", "{\"dwitlit_id\":\"a\"}\n".repeat(500_000));
+    shell.fails(&format!("import {} large.jsonl", served.url), "limited to 1024 bytes");
+    shell.fails("serve db --listen 127.0.0.1:0 --upload-limit 1.5G", "whole number of bytes");
+}

@@ -4,6 +4,7 @@
 mod access;
 mod append_only;
 mod batches;
+mod cancelling;
 mod child;
 #[cfg(all(feature = "server", feature = "client"))]
 mod client;

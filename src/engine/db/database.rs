@@ -10,6 +10,7 @@ use super::{Options, Transaction};
 use crate::engine::log::creation;
 use crate::engine::model::{Backlink, CommitNumber, GraphNode, Link, Node, NodeId, Removal};
 use crate::engine::query::{Inside, Iter, NodeQuery, Readable, Snapshot, Source, Watch};
+use crate::engine::state::Cancel;
 use crate::engine::storage::FileStorage;
 use crate::engine::write::NewNode;
 use crate::error::{Error, Result};
@@ -33,7 +34,11 @@ use crate::error::{Error, Result};
 /// # Ok::<(), dwitlit::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Database(pub(crate) Arc<Shared>);
+pub struct Database(
+    pub(crate) Arc<Shared>,
+    /// Ends this handle's transactions. Only the server sets it, for one request.
+    pub(super) Option<Cancel>,
+);
 
 impl Database {
     /// Opens the database at `path` as its one writer. A missing or empty file becomes a new one.
@@ -224,6 +229,12 @@ impl Database {
     /// [`TransactionOpen`](crate::Error::TransactionOpen).
     pub fn begin_write(&self) -> Result<Transaction> {
         Transaction::begin(self.clone())
+    }
+
+    /// A handle whose transactions can neither write nor commit once `cancel` is cancelled.
+    #[cfg(feature = "server")]
+    pub(crate) fn with_cancel(&self, cancel: Cancel) -> Self {
+        Self(Arc::clone(&self.0), Some(cancel))
     }
 
     /// Runs `work` in a transaction, and commits that if it succeeds.

@@ -81,7 +81,7 @@ impl Database {
         let (turns, rebuilding) = (Turns::new(writer), Mutex::default());
         let role =
             Role::Writer(Writing { turns, syncer, rebuilding, has_copies: false.into(), found });
-        Ok(Self(Arc::new(Shared { published, role, listeners: Listeners::default() })))
+        Ok(Self(Arc::new(Shared { published, role, listeners: Listeners::default() }), None))
     }
 
     /// Reads `storage` without ever changing it.
@@ -90,7 +90,7 @@ impl Database {
             Follower::new(storage.clone()).map_err(|error| error.in_file(storage.path()))?;
         let published = Arc::new(Published::new(Arc::clone(&follower.state)));
         let role = Role::Follower(Mutex::new(follower));
-        Ok(Self(Arc::new(Shared { published, role, listeners: Listeners::default() })))
+        Ok(Self(Arc::new(Shared { published, role, listeners: Listeners::default() }), None))
     }
 
     /// What followed the last whole commit when the file was opened, or last refreshed.

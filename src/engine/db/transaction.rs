@@ -8,8 +8,9 @@ use std::sync::Arc;
 use super::Database;
 use crate::engine::model::{Commit, CommitNumber, GraphNode, Link, NodeId, Removal};
 use crate::engine::query::{Inside, NodeQuery, Readable, Snapshot, Source, Watch};
+use crate::engine::state::Cancel;
 use crate::engine::write::{NewNode, Stored, Targets, Writer};
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// Writes that take effect together or not at all. Dropping it rolls them back.
 ///
@@ -56,6 +57,9 @@ impl Transaction {
     /// Runs `work`, and names the file in any damage that it meets.
     #[inline]
     pub(crate) fn changing<T>(&mut self, work: impl FnOnce(&mut Writer) -> Result<T>) -> Result<T> {
+        if self.db.1.as_ref().is_some_and(Cancel::is_cancelled) {
+            return Err(Error::Interrupted);
+        }
         let writer = self.writer();
         work(writer).map_err(|error| error.in_file(writer.draft().log.path()))
     }
@@ -137,7 +141,8 @@ impl Transaction {
         let commit = self.changing(Writer::commit)?;
         Ok(Unacknowledged {
             seen: self.writer().draft().commit.number,
-            db: self.db.clone(),
+            // Listeners are given this handle, and must not inherit a request's cancellation.
+            db: Database(Arc::clone(&self.db.0), None),
             commit,
         })
     }

@@ -67,7 +67,7 @@ impl Snapshot {
     /// this snapshot has. This snapshot itself is not affected.
     #[must_use]
     pub fn with_cancel(&self, cancel: Cancel) -> Self {
-        let state = Arc::new(State { cancel: Some(cancel), ..State::clone(self.state()) });
+        let state = Arc::new(self.state().with_cancel(cancel));
         Self(Arc::new(Shared { state, withdrawn: self.0.withdrawn, leases: Default::default() }))
     }
 

@@ -79,6 +79,11 @@ impl Cancel {
 }
 
 impl State {
+    /// A copy whose reads `cancel` ends.
+    pub fn with_cancel(&self, cancel: Cancel) -> Self {
+        Self { cancel: Some(cancel), ..self.clone() }
+    }
+
     /// Fails once the state's reader has cancelled. Any loop of a query that can run long without
     /// giving a result must come by here.
     #[inline]

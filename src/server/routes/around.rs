@@ -143,7 +143,7 @@ pub async fn around(State(app): Shared, Params(asking): Params<Asking>) -> Answe
     let given = asking.cursor.map_or(Some(0), |cursor| cursor.parse().ok());
     let given: usize = given.filter(|&given| given <= MOST_EDGES).ok_or_else(bad_cursor)?;
     let (limit, shared) = (page_size(asking.limit, MAX_PAGE)?, Arc::clone(&app));
-    let read = app.engine.read(asking.at, move |db| {
+    let read = app.engine.query(asking.at, move |db| {
         let drawing = Drawing {
             db,
             centre: Reached { depth: 0, ..Drawing::place(db, Place::parse(&asking.place))? },

@@ -120,12 +120,14 @@ pub async fn feed(State(app): Shared, Params(start): Params<Start>, headers: Hea
         .get("last-event-id")
         .map(|id| id.to_str().ok().and_then(EventId::parse).ok_or_else(malformed));
     let last = resumed.transpose()?.or(start.since.map(|commit| EventId(commit, None)));
-    let feed = app
-        .engine
-        .read(None, move |db| {
-            Feed::resume(db, last.unwrap_or(EventId(db.last_commit().number.0, None)))
-        })
-        .await?;
+    let resume = move |db: &Snapshot| {
+        Feed::resume(db, last.unwrap_or(EventId(db.last_commit().number.0, None)))
+    };
+    let feed = match last {
+        // It has to pass over the changes that were sent, which may be millions.
+        Some(EventId(_, Some(_))) => app.engine.query(None, resume).await?,
+        _ => app.engine.read(None, resume).await?,
+    };
 
     // Its id lets a subscriber resume even if it is cut off before the first change.
     let ready = feed.last.event("ready").data("{}");

@@ -17,7 +17,7 @@ use crate::server::views::Shown;
 use crate::{IndexInfo, IndexQuery, IndexValue, NodeId, Readable, SearchHit, SearchQuery};
 
 pub async fn list(State(app): Shared, Params(At { at }): Params<At>) -> Answer {
-    let indexes = app.engine.read(at, move |db| Ok(db.indexes()?)).await?;
+    let indexes = app.engine.query(at, move |db| Ok(db.indexes()?)).await?;
     app.reply(
         StatusCode::OK,
         &JsonIndexes { indexes: indexes.into_iter().map(Into::into).collect() },
@@ -25,6 +25,7 @@ pub async fn list(State(app): Shared, Params(At { at }): Params<At>) -> Answer {
 }
 
 pub async fn create(State(app): Shared, _: Params<NoParams>, body: Body) -> Answer {
+    app.engine.check_writable()?;
     let json: JsonIndex = app.receive(body).await?.json()?;
     let definition = IndexInfo::try_from(json).map_err(Failure::bad_request)?.definition;
     let work = app.rebuild(|db, interrupt| {
@@ -99,8 +100,10 @@ impl Finding {
 pub async fn find(State(app): Shared, Params(finding): Params<Finding>) -> Answer {
     let (query, limit, shared) =
         (finding.query()?, page_size(finding.limit, MAX_PAGE)?, Arc::clone(&app));
-    let read = app.engine.read(finding.at, move |db| {
-        page(&shared, db, limit, db.find_ids(query), |id| node_item(&shared, db, id, finding.brief))
+    let read = app.engine.query(finding.at, move |db| {
+        page(&shared, db, limit, db.find_ids(query.clone()), |id| {
+            node_item(&shared, db, id, finding.brief)
+        })
     });
     read.await
 }
@@ -137,8 +140,8 @@ pub async fn search(State(app): Shared, Params(searching): Params<Searching>) ->
     }
     let query = SearchQuery { text: q, index, has_snippets: snippets, after };
     let (limit, shared) = (page_size(limit, MAX_PAGE)?, Arc::clone(&app));
-    let read = app.engine.read(at, move |db| {
-        page(&shared, db, limit, db.search(query), |SearchHit { node, score, snippet }| {
+    let read = app.engine.query(at, move |db| {
+        page(&shared, db, limit, db.search(query.clone()), |SearchHit { node, score, snippet }| {
             let cursor = format!("{score}~{}", node.id());
             let node = Shown { node, limit: shared.node_limit(brief) };
             // Making a snippet reads the whole node, however briefly it is sent.

@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 use axum::extract::{FromRequestParts, Path, Query, State};
 use axum::http::request::Parts;
-use axum::http::{StatusCode, header};
+use axum::http::{Method, StatusCode, header};
 use axum::routing::{MethodRouter, delete, get, post};
 use axum::{Json, Router, middleware};
 use serde::de::DeserializeOwned;
@@ -28,8 +28,15 @@ use crate::{NodeId, Readable};
 
 pub const OPENAPI: &str = include_str!("../openapi.json");
 
-/// The reads that end when their client leaves.
-pub const OPEN_ENDED: [&str; 4] = ["/v1/changes", "/v1/path", "/v1/reach", "/v1/sql"];
+pub const FEED: &str = "/v1/changes";
+
+/// Whether a request is cancelled when its client leaves. The others are small writes, which end soon
+/// anyway, and work such as a compaction that is worth finishing.
+pub fn ends_with_client(method: &Method, path: &str) -> bool {
+    const LONG_POSTS: [&str; 5] =
+        ["/v1/select", "/v1/sql", "/v1/remove", "/v1/import", "/v1/merge"];
+    method.is_safe() || LONG_POSTS.contains(&path)
+}
 
 type Shared = State<Arc<App>>;
 
@@ -55,7 +62,7 @@ pub fn api() -> [(&'static str, MethodRouter<Arc<App>>); 31] {
         ("/v1/reach", get(walks::reach)),
         ("/v1/path", get(walks::path)),
         ("/v1/sql", post(sql::query)),
-        ("/v1/changes", get(changes::feed)),
+        (FEED, get(changes::feed)),
         ("/v1/log", get(whole::log)),
         ("/v1/import", post(whole::import)),
         ("/v1/merge", post(whole::merge)),

@@ -13,7 +13,7 @@ use crate::engine::model::check_limit;
 use crate::protocol::{JsonRemoved, JsonSet, MAX_PAGE};
 use crate::server::App;
 use crate::server::failure::{Answer, Failure};
-use crate::{NodeQuery, Readable};
+use crate::{Cancel, Error, NodeQuery, Readable};
 
 /// Each set in a query takes many times the bytes of its JSON.
 const MOST_BYTES: u64 = 256 << 10;
@@ -47,16 +47,34 @@ pub async fn select(
     let query = NodeQuery { after: id_cursor(cursor.as_deref())?, ..receive(&app, body).await? };
     let query = if newest_first { query.newest_first() } else { query };
     let (limit, shared) = (page_size(limit, MAX_PAGE)?, Arc::clone(&app));
-    let read = app.engine.read(at, move |db| {
-        page(&shared, db, limit, db.select_nodes(query), |id| node_item(&shared, db, id, brief))
+    let read = app.engine.query(at, move |db| {
+        page(&shared, db, limit, db.select_nodes(query.clone()), |id| {
+            node_item(&shared, db, id, brief)
+        })
     });
     read.await
 }
 
+/// The query runs on a snapshot first, so one that is too slow fails without holding up any write.
 pub async fn remove(State(app): Shared, _: Params<NoParams>, body: Body) -> Answer {
-    let (query, shared) = (receive(&app, body).await?, Arc::clone(&app));
+    let (query, shared) = (Arc::new(receive(&app, body).await?), Arc::clone(&app));
+    app.engine.check_writable()?;
+    let first = Arc::clone(&query);
+    let found =
+        app.engine.query(None, move |db| Ok((first.collect(db.state())?, db.last_commit())));
+    let (mut ids, found_at) = found.await?;
     let write = app.engine.write(move |tx| {
-        shared.reply(StatusCode::OK, &JsonRemoved { removed: tx.remove_nodes(query)? })
+        let limit = shared.limits.read;
+        let removed = tx.changing(|writer| {
+            if writer.draft().commit.number != found_at.number {
+                ids = query.collect(&writer.draft().with_cancel(Cancel::after(limit)))?;
+            }
+            writer.remove_all(&ids)
+        });
+        match removed {
+            Err(Error::Interrupted) => Err(Failure::too_slow(limit)),
+            removed => shared.reply(StatusCode::OK, &JsonRemoved { removed: removed? }),
+        }
     });
     write.await
 }

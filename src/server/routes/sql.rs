@@ -67,10 +67,13 @@ mod enabled {
             .map(SqlValue::try_from)
             .collect::<Result<Vec<_>, _>>()
             .map_err(Failure::bad_request)?;
-        let read = app.read_long(at, move |app, db, abandoned| {
+        let shared = std::sync::Arc::clone(&app);
+        let read = app.engine.query(at, move |db| {
+            let app = &shared;
             let _heap = HeapLimit::of(MOST_HEAP);
             let mut sql = Sql::bounded(db.clone(), app.limits.places, MOST_BYTES)?;
-            sql.interrupt_when(move || abandoned.is_set())?;
+            let watched = db.clone();
+            sql.interrupt_when(move || watched.check_usable().is_err())?;
             let (mut rows, mut bytes, mut truncated) = (Vec::new(), 0, false);
             let columns = sql.for_each(&statement, &params, |_, row| {
                 bytes += row.iter().map(size).sum::<usize>();

@@ -1,5 +1,7 @@
 //! Walking, and finding ids to start from.
 
+use std::sync::Arc;
+
 use axum::extract::State;
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
@@ -20,17 +22,24 @@ pub async fn reach(State(app): Shared, Params(params): Params<WalkParams>) -> An
     let given: u64 =
         params.cursor.map_or(Ok(0), |cursor| cursor.parse().map_err(|_| bad_cursor()))?;
     let limit = page_size(params.limit, MAX_PLACE_PAGE)?;
-    let read = app.read_long(params.at, move |app, db, abandoned| {
-        let places = db.reach_places(walk).take_while(|_| !abandoned.is_set()).zip(1..);
+    let shared = Arc::clone(&app);
+    let read = app.engine.query(params.at, move |db| {
+        let places = db.reach_places(walk.clone()).zip(1..);
         let places = places.filter(|(place, count)| *count > given || place.is_err());
-        page(app, db, limit, places.map(|(place, count)| Ok((place?, count))), |(place, count)| {
-            let place = Reached::new(db.state(), place)?;
-            Ok(Item {
-                size: place.dwitlit_id.len() + 8,
-                value: JsonPlace::from(place),
-                cursor: count.to_string(),
-            })
-        })
+        page(
+            &shared,
+            db,
+            limit,
+            places.map(|(place, count)| Ok((place?, count))),
+            |(place, count)| {
+                let place = Reached::new(db.state(), place)?;
+                Ok(Item {
+                    size: place.dwitlit_id.len() + 8,
+                    value: JsonPlace::from(place),
+                    cursor: count.to_string(),
+                })
+            },
+        )
     });
     read.await
 }
@@ -41,11 +50,9 @@ pub async fn path(State(app): Shared, Params(params): Params<WalkParams>) -> Ans
         end.ok_or_else(|| Failure::bad_request("a path needs `end`, and has no pages"))?,
     );
     let walk = params.walk(app.limits.places).map_err(Failure::bad_request)?;
-    let read = app.read_long(params.at, move |app, db, _| {
-        let path = db.path(walk, end)?.map(|path| path.into_iter().map(Into::into).collect());
-        app.reply(StatusCode::OK, &JsonPath { path })
-    });
-    read.await
+    let path = app.engine.query(params.at, move |db| Ok(db.path(walk.clone(), end.clone())?));
+    let path = path.await?.map(|path| path.into_iter().map(Into::into).collect());
+    app.reply(StatusCode::OK, &JsonPath { path })
 }
 
 #[derive(Deserialize)]
@@ -69,7 +76,7 @@ pub async fn ids(
     Params(Likeness { q, at, limit }): Params<Likeness>,
 ) -> Answer {
     let limit = page_size(limit, MAX_PAGE)?;
-    let ids = app.engine.read(at, move |db| {
+    let ids = app.engine.query(at, move |db| {
         let described = ids_like(db, &q, limit)?.into_iter().map(|id| {
             Ok(FoundId {
                 latest: db.find_latest(&id)?.map(u64::from),

@@ -107,3 +107,23 @@ fn a_peer_that_closes_its_half_after_a_request_is_answered() {
         assert_eq!(Reply::read(stream).status, status);
     }
 }
+
+#[test]
+fn uploads_share_one_budget_and_give_it_back() {
+    const IMPORT: &str = "POST /v1/import HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n";
+    let it = Fixture::with(None, Limits { spooled: 100, ..LIMITS });
+    let chunked = format!("Transfer-Encoding: chunked\r\n\r\n65\r\n{}\r\n", "x".repeat(101));
+    for rest in ["Content-Length: 101\r\n\r\n", &chunked] {
+        let reply = Reply::read(it.send(&format!("{IMPORT}{rest}")));
+        assert_eq!(reply.refusal(), (413, "too_large".into()));
+    }
+    let import =
+        |len: usize| it.ask("POST /v1/import", &format!("{:len$}", r#"{"dwitlit_id":"a"}"#));
+    eventually(|| import(100).status == 200);
+    let hog = it.send(&format!("{IMPORT}Content-Length: 100\r\n\r\n{}", " ".repeat(60)));
+    std::thread::sleep(Duration::from_millis(100));
+    eventually(|| import(41).status == 503);
+    assert_eq!(import(40).status, 200);
+    drop(hog);
+    eventually(|| import(100).status == 200);
+}

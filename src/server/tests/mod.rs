@@ -1,5 +1,6 @@
 //! The server over real sockets, spoken to in raw HTTP so that nothing tidies the requests up.
 
+mod cancelling;
 mod description;
 mod limits;
 mod questions;
@@ -11,7 +12,8 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use super::{LIMITS, Limits, Server};
+use super::options::{LIMITS, Limits};
+use super::{Server, ServerOptions};
 use crate::Database;
 
 struct Fixture {
@@ -51,12 +53,12 @@ impl Fixture {
     }
 
     fn with(token: Option<&str>, limits: Limits) -> Self {
+        Self::of(&ServerOptions { token: token.map(Into::into), limits, read_only: false })
+    }
+
+    fn of(options: &ServerOptions) -> Self {
         let db = Database::in_memory();
-        Self {
-            server: Server::start_limited(db.clone(), ([127, 0, 0, 1], 0).into(), token, limits)
-                .unwrap(),
-            db,
-        }
+        Self { server: options.start(db.clone(), ([127, 0, 0, 1], 0).into()).unwrap(), db }
     }
 
     /// Opens a connection and sends `text` as it is.

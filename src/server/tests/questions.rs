@@ -77,7 +77,7 @@ mod sql {
 
     #[test]
     fn rows_values_and_memory_are_limited() {
-        let it = with_people(Limits { long_read: Duration::from_secs(60), ..LIMITS });
+        let it = with_people(Limits { read: Duration::from_secs(60), ..LIMITS });
         let many = it.ask("POST /v1/sql", &body("SELECT i FROM n")).json();
         assert!(many["truncated"] == true && many["rows"].as_array().unwrap().len() == 10_000);
         for (query, cause) in [
@@ -96,7 +96,7 @@ mod sql {
 
     #[test]
     fn an_endless_query_ends_at_the_limit_on_time() {
-        let it = with_people(Limits { long_read: Duration::from_millis(50), ..LIMITS });
+        let it = with_people(Limits { read: Duration::from_millis(50), ..LIMITS });
         assert_eq!(
             it.ask("POST /v1/sql", &body("SELECT max(i) FROM n")).refusal(),
             (422, "too_slow".into())
@@ -105,7 +105,7 @@ mod sql {
 
     #[test]
     fn endless_queries_hold_up_no_other_request_and_end_when_their_clients_leave() {
-        let it = with_people(Limits { long_read: Duration::from_secs(3600), ..LIMITS });
+        let it = with_people(Limits { read: Duration::from_secs(3600), ..LIMITS });
         let clients =
             [(); 6].map(|()| it.start("POST /v1/sql", &[], &body("SELECT max(i) FROM n")));
         assert_eq!(it.ask("POST /v1/nodes", r#"{"dwitlit_id":"a"}"#).status, 201);

@@ -259,3 +259,28 @@ fn an_array_is_no_object_a_stray_field_is_named_and_a_request_has_one_host() {
         assert_eq!(reply.refusal(), (400, "bad_request".into()));
     }
 }
+
+#[test]
+fn a_read_only_server_of_a_writable_database_refuses_every_write_but_a_compaction() {
+    let it = Fixture::of(&super::ServerOptions::new().read_only());
+    it.db.set_data_node("a", &[], b"", None).unwrap();
+    it.db.create_index(crate::IndexDefinition::key("ids", ["id"])).unwrap();
+    let before = crate::Readable::last_commit(&it.db);
+    for (request, body) in [
+        ("POST /v1/nodes", r#"{"dwitlit_id":"b"}"#),
+        ("PATCH /v1/nodes/1", r#"{"confirmed":true}"#),
+        ("DELETE /v1/nodes/1", ""),
+        ("POST /v1/graph", r#"{"nodes":[{"dwitlit_id":"b"}]}"#),
+        ("POST /v1/indexes", r#"{"name":"new","key":["id"]}"#),
+        ("DELETE /v1/indexes/ids", ""),
+        ("POST /v1/remove", r#"{"dwitlit_id":"a"}"#),
+        ("POST /v1/import", r#"{"dwitlit_id":"b"}"#),
+        ("POST /v1/merge", ""),
+        ("POST /v1/sync/push", ""),
+    ] {
+        assert_eq!(it.ask(request, body).refusal(), (403, "read_only".into()), "{request}");
+    }
+    assert_eq!(it.ask("GET /v1/stats", "").json()["read_only"], true);
+    assert_eq!(it.ask("POST /v1/compact", "").status, 200);
+    assert_eq!(crate::Readable::last_commit(&it.db), before);
+}

@@ -11,7 +11,7 @@ use crate::progress;
 #[derive(clap::Args)]
 #[command(
     after_help = "Commits that are not kept can no longer be read. It needs room for the new file beside the old.
-A server goes on reading and writing meanwhile.
+While a server or a replica has the file, give its URL. It goes on serving meanwhile.
 
 Examples:
   dwitlit compact sky.dwdb

@@ -4,16 +4,21 @@ use std::io::Write;
 use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use dwitlit::{Database, Server, SyncOptions, SyncReport};
+use dwitlit::{Database, ServerOptions, SyncOptions, SyncReport};
 use serde_json::json;
 
 use crate::location::{Location, Missing, TOKEN_VARIABLE};
 use crate::output::{Output, note};
 
+/// How long after a signal the process ends, whatever it is doing. The server gives requests five
+/// seconds, and `docker stop` waits for ten.
+const LAST_MOMENT: Duration = Duration::from_secs(9);
+
 #[derive(clap::Args)]
-#[command(after_help = "SIGINT or SIGTERM stops it and closes the file cleanly.
+#[command(after_help = "SIGINT or SIGTERM stops it within ten seconds, and closes the file.
 
 Examples:
   dwitlit serve sky.dwdb
@@ -34,6 +39,20 @@ pub struct Args {
     /// Require the bearer token in this file [default: the one in DWITLIT_TOKEN, if that is set]
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
+    /// How long a read may run, such as 500ms or 2min [default: 10s]
+    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
+    time_limit: Option<Duration>,
+    /// How much imports, merges and pushes may hold in TMPDIR together, such as 500M [default: 16G]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    upload_limit: Option<u64>,
+}
+
+fn size(text: &str) -> Result<u64, &'static str> {
+    let units = [("K", 1 << 10), ("M", 1 << 20), ("G", 1 << 30), ("T", 1 << 40), ("", 1)];
+    let bytes = units.into_iter().find_map(|(suffix, unit)| {
+        text.strip_suffix(suffix)?.parse::<u64>().ok()?.checked_mul(unit)
+    });
+    bytes.ok_or("expected a whole number of bytes, perhaps followed by K, M, G or T")
 }
 
 fn address(text: &str) -> Result<SocketAddr, String> {
@@ -54,8 +73,20 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
         token.is_some() || args.listen.ip().to_canonical().is_loopback(),
         "listening beyond loopback needs a bearer token; put one in {TOKEN_VARIABLE} or name a --token-file"
     );
-    let token = token.as_deref().map(|token| token.trim_start_matches('\u{feff}').trim());
-    let mut serve = |db: &Database, stopped| serve(db, args.listen, token, stopped, out);
+    let mut options = ServerOptions::new();
+    if let Some(token) = token {
+        options = options.token(token.trim_start_matches('\u{feff}').trim());
+    }
+    if let Some(limit) = args.time_limit {
+        options = options.time_limit(limit);
+    }
+    if let Some(bytes) = args.upload_limit {
+        options = options.upload_limit(bytes);
+    }
+    if args.follow.is_some() {
+        options = options.read_only();
+    }
+    let mut serve = |db: &Database, stopped| serve(db, args.listen, &options, stopped, out);
     let (stop, stopped) = tokio::sync::oneshot::channel();
     let Some(other) = &args.follow else {
         return if args.read_only {
@@ -68,7 +99,7 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
         (other.file().map_or(Missing::Create, Missing::CreateFrom), other.peer()?);
     args.db.write_file(missing, |db| {
         // It may be waiting for the network when the server stops. Ending it there is as safe as a kill.
-        let db = db.clone();
+        let replica = db.clone();
         std::thread::Builder::new().name("dwitlit-follow".into()).spawn(move || {
             let report = |report: SyncReport| {
                 report.conflicts.iter().for_each(|conflict| note(super::sync::explain(conflict)));
@@ -76,13 +107,13 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
             };
             let _ = stop.send(super::sync::follow(
                 SyncOptions::new().pull_only(),
-                &db,
+                &replica,
                 &*other,
                 |_| false,
                 report,
             ));
         })?;
-        serve(&args.db.read_file()?, stopped)
+        serve(db, stopped)
     })
 }
 
@@ -90,21 +121,35 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
 fn serve(
     db: &Database,
     address: SocketAddr,
-    token: Option<&str>,
+    options: &ServerOptions,
     stopped: tokio::sync::oneshot::Receiver<Result<()>>,
     out: &mut Output,
 ) -> Result<()> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
     // The handlers are in place before anyone can learn that the server is up.
     let signalled = runtime.block_on(async { crate::signals::stopped() })?;
-    let server = Server::start(db.clone(), address, token)?;
+    let server = options.start(db.clone(), address)?;
     let url = format!("http://{}", server.address());
     out.either(json!({"url": url}), format_args!("listening on {url}"))?;
     out.flush()?;
-    runtime.block_on(async {
+    let outcome = runtime.block_on(async {
         tokio::select! {
             _ = signalled => Ok(()),
             outcome = stopped => outcome?,
         }
-    })
+    });
+    std::thread::Builder::new().name("dwitlit-stop".into()).spawn(exit_at_last_moment)?;
+    outcome
+}
+
+/// Some work cannot be cancelled, such as a wait for a disk. To end in the middle of it is as safe as
+/// a kill: the file keeps every commit that was acknowledged.
+fn exit_at_last_moment() {
+    std::thread::sleep(LAST_MOMENT);
+    // Standard error may be blocked too, so another thread writes to it.
+    let _ = std::thread::Builder::new().spawn(|| {
+        note("warning: stopped before all work had ended; no acknowledged write was lost")
+    });
+    std::thread::sleep(Duration::from_millis(100));
+    std::process::exit(1)
 }

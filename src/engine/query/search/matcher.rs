@@ -102,7 +102,7 @@ impl Occurrences {
         while let Some(start) = from
             && let Some(id) = agree(&mut self.words, start, |word, from| word.seek(state, from))?
         {
-            if let count @ 1.. = self.count_here() {
+            if let count @ 1.. = self.count_here(state)? {
                 self.found = Some((id, count));
                 return Ok(Some(id));
             }
@@ -114,14 +114,20 @@ impl Occurrences {
 
     /// How often the words follow each other in the node that they are all on.
     #[inline]
-    fn count_here(&self) -> usize {
-        let [first, rest @ ..] = &self.words[..] else { return 0 };
-        let is_followed = |&&start: &&u32| {
-            (1..)
-                .zip(rest)
-                .all(|(step, word)| word.positions.binary_search(&start.wrapping_add(step)).is_ok())
-        };
-        first.positions.iter().filter(is_followed).count()
+    fn count_here(&self, state: &State) -> Checked<usize> {
+        let [first, rest @ ..] = &self.words[..] else { return Ok(0) };
+        if rest.is_empty() {
+            return Ok(first.positions.len());
+        }
+        let mut count = 0;
+        for &start in &first.positions {
+            state.check_cancel()?;
+            let is_followed = (1..).zip(rest).all(|(step, word)| {
+                word.positions.binary_search(&start.wrapping_add(step)).is_ok()
+            });
+            count += usize::from(is_followed);
+        }
+        Ok(count)
     }
 
     /// If it is on the node `id`: how often the phrase is there, and that node's length.

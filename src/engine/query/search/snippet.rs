@@ -32,8 +32,8 @@ pub fn of(state: &State, plan: &Plan, id: NodeId) -> Checked<Snippet> {
     let phrases = Vec::from_iter(plan.clauses.required.iter().flatten());
     let (mut words, mut best) = (Words::new(indexer.definition.stemmed), (0, Snippet::default()));
     for text in texts.iter().filter_map(|text| text.text()) {
+        let matches = matches_in(state, text, &phrases, &mut words);
         state.check_cancel()?;
-        let matches = matches_in(text, &phrases, &mut words);
         for first in 0..matches.len() {
             let end = matches[first].place.start + LENGTH - LEAD;
             let shown =
@@ -47,12 +47,12 @@ pub fn of(state: &State, plan: &Plan, id: NodeId) -> Checked<Snippet> {
     Ok(best.1)
 }
 
-/// By where they start.
-fn matches_in(text: &str, phrases: &[&Phrase], words: &mut Words) -> Vec<Match> {
+/// By where they start. A cancelled read gets only some.
+fn matches_in(state: &State, text: &str, phrases: &[&Phrase], words: &mut Words) -> Vec<Match> {
     let longest = phrases.iter().map(|phrase| phrase.words.len()).max().unwrap_or(0);
     let (mut recent, mut matches) = (VecDeque::<(String, usize)>::new(), Vec::new());
     words.read(text, |word, place| {
-        if matches.len() >= MOST_MATCHES {
+        if matches.len() >= MOST_MATCHES || state.check_cancel().is_err() {
             return;
         }
         recent.truncate(longest.saturating_sub(1));
