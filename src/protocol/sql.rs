@@ -10,7 +10,11 @@ pub const MAX_ROWS: usize = 10_000;
 
 /// JSON has no blobs and no infinity, so those are objects.
 #[derive(Serialize, Deserialize)]
-#[serde(untagged, expecting = "null, a boolean, a number, a string or {\"base64\":...}")]
+#[serde(
+    untagged,
+    deny_unknown_fields,
+    expecting = "null, a boolean, a number, a string or {\"base64\":...}"
+)]
 #[allow(missing_docs)]
 pub enum JsonSqlValue {
     Null,

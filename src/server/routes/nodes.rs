@@ -203,7 +203,7 @@ impl Graph {
             MemberLink { dwitlit_id: Some(id), target, member: None } => {
                 Ok(Link::new(&**id, target.map(NodeId)).into())
             }
-            MemberLink { dwitlit_id: Some(id), member: Some(member), .. }
+            MemberLink { dwitlit_id: Some(id), target: None, member: Some(member) }
                 if named(*member) != Some(id) =>
             {
                 Err(Failure::missing_target(format_args!(

@@ -71,9 +71,7 @@ mod enabled {
         let read = app.engine.query(at, move |db| {
             let app = &shared;
             let _heap = HeapLimit::of(MOST_HEAP);
-            let mut sql = Sql::bounded(db.clone(), app.limits.places, MOST_BYTES)?;
-            let watched = db.clone();
-            sql.interrupt_when(move || watched.check_usable().is_err())?;
+            let sql = Sql::bounded(db.clone(), app.limits.places, MOST_BYTES)?;
             let (mut rows, mut bytes, mut truncated) = (Vec::new(), 0, false);
             let columns = sql.for_each(&statement, &params, |_, row| {
                 bytes += row.iter().map(size).sum::<usize>();

@@ -1,52 +1,14 @@
 //! Holds `openapi.json` to what the server really does.
 
-use serde_json::Value;
-
 use super::Fixture;
-use crate::server::routes::{OPENAPI, api};
+use super::schema::Description;
+use crate::server::routes::api;
 use crate::{IndexDefinition, Link};
-
-fn resolve<'a>(description: &'a Value, value: &'a Value) -> &'a Value {
-    value["$ref"].as_str().map_or(value, |path| description.pointer(&path[1..]).unwrap())
-}
-
-/// The part of JSON Schema that the description uses, with undescribed fields counted as wrong.
-fn conforms(description: &Value, schema: &Value, value: &Value) -> bool {
-    let schema = resolve(description, schema);
-    if let Some(options) = schema["oneOf"].as_array() {
-        return options.iter().filter(|option| conforms(description, option, value)).count() == 1;
-    }
-    let (kind, parts_conform) = match value {
-        Value::Null => ("null", true),
-        Value::Bool(_) => ("boolean", true),
-        Value::Number(number) => (if number.is_f64() { "number" } else { "integer" }, true),
-        Value::String(_) => {
-            ("string", schema["enum"].as_array().is_none_or(|all| all.contains(value)))
-        }
-        Value::Array(items) => {
-            ("array", items.iter().all(|item| conforms(description, &schema["items"], item)))
-        }
-        Value::Object(fields) => {
-            let mut required = schema["required"].as_array().into_iter().flatten();
-            let described = |(name, field): (&String, _)| {
-                conforms(description, &schema["properties"][name], field)
-            };
-            let has_required = required.all(|name| fields.contains_key(name.as_str().unwrap()));
-            (
-                "object",
-                has_required && (schema["properties"].is_null() || fields.iter().all(described)),
-            )
-        }
-    };
-    parts_conform
-        && (schema["type"] == kind
-            || schema["type"].as_array().is_some_and(|kinds| kinds.contains(&kind.into())))
-}
 
 #[test]
 fn the_description_has_exactly_the_servers_routes_parameters_and_shapes() {
-    let description: Value = serde_json::from_str(OPENAPI).unwrap();
-    let paths = description["paths"].as_object().unwrap();
+    let description = Description::for_answers();
+    let paths = description.root["paths"].as_object().unwrap();
     assert!(paths.len() == api().len() && api().iter().all(|(path, _)| paths.contains_key(*path)));
 
     for (template, methods) in paths.iter().filter(|(path, _)| *path != "/v1/changes") {
@@ -80,7 +42,7 @@ fn the_description_has_exactly_the_servers_routes_parameters_and_shapes() {
                 .as_array()
                 .into_iter()
                 .flatten()
-                .map(|it| resolve(&description, it));
+                .map(|it| description.resolve(it));
             let queries = parameters
                 .filter(|it| {
                     it["in"] == "query" && it["name"] != "cursor" && it["required"] != true
@@ -128,7 +90,7 @@ fn the_description_has_exactly_the_servers_routes_parameters_and_shapes() {
                 );
                 let schema = &response["content"]["application/json"]["schema"];
                 assert!(
-                    schema.is_null() || conforms(&description, schema, &reply.json()),
+                    schema.is_null() || description.allows(schema, &reply.json()),
                     "{request}: {}",
                     reply.json()
                 );
@@ -136,11 +98,11 @@ fn the_description_has_exactly_the_servers_routes_parameters_and_shapes() {
         }
     }
 
-    let (it, schemas) = (Fixture::new(), &description["components"]["schemas"]);
+    let (it, schemas) = (Fixture::new(), &description.root["components"]["schemas"]);
     it.db.set_data_node("a", &[], b"", None).unwrap();
     let (_, change) = it.events("?since=0", &[]).nth(1).unwrap();
     assert!(
-        conforms(&description, &schemas["Change"], &change)
-            && !conforms(&description, &schemas["Stats"], &change)
+        description.allows(&schemas["Change"], &change)
+            && !description.allows(&schemas["Stats"], &change)
     );
 }

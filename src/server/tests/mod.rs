@@ -1,10 +1,12 @@
 //! The server over real sockets, spoken to in raw HTTP so that nothing tidies the requests up.
 
+mod bodies;
 mod cancelling;
 mod description;
 mod limits;
 mod questions;
 mod routes;
+mod schema;
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
