@@ -1,7 +1,8 @@
-//! SQLite's interface for virtual tables, once, so that each table is plain safe code.
+//! SQLite's interface for virtual tables, and the other calls into C, so that the rest is safe code.
 
 use std::borrow::Cow;
 use std::ffi::{CStr, CString, c_int};
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::marker::PhantomData;
 use std::sync::{Arc, Mutex};
 
@@ -9,7 +10,9 @@ use rusqlite::types::ValueRef;
 use rusqlite::vtab::{Context, Filters, IndexInfo, Module, VTab, VTabConnection, VTabCursor};
 use rusqlite::{Connection, ffi};
 
+use super::SqlValue;
 use super::conditions::{Choice, Given, Offer};
+use super::numerals::Numerals;
 use crate::engine::query::Snapshot;
 use crate::error::{Error, Result};
 use crate::locks::Unpoison;
@@ -18,8 +21,19 @@ use crate::locks::Unpoison;
 pub struct Shared {
     pub snapshot: Snapshot,
     pub most_places: u64,
-    /// Why a table failed. SQLite itself carries only a text.
+    pub numerals: Numerals,
+    /// Why a table or a function failed. SQLite itself carries only a text.
     pub failure: Mutex<Option<Error>>,
+}
+
+impl Shared {
+    /// Keeps `error` for the caller of the query, and gives what to tell SQLite.
+    #[cold]
+    pub fn fail(&self, error: Error) -> rusqlite::Error {
+        let message = error.to_string();
+        *self.failure.lock().unpoison() = Some(error);
+        rusqlite::Error::ModuleError(message)
+    }
 }
 
 // Nothing here is left half changed by a panic.
@@ -35,7 +49,7 @@ pub trait Table: 'static {
     fn schema() -> String;
 
     /// Chooses among the conditions that SQLite offers. `None` if they are not enough.
-    fn choose(shared: &Shared, offer: &Offer) -> Option<Choice>;
+    fn choose(shared: &Shared, offer: &Offer) -> Result<Option<Choice>>;
 
     /// The rows that may meet the chosen conditions.
     fn rows<'a>(shared: &'a Shared, given: &Given<'_>) -> Result<Rows<'a, Self::Row>>;
@@ -70,8 +84,6 @@ pub fn register<T: Table>(connection: &Connection, shared: &Arc<Shared>) -> rusq
 struct Virtual<T> {
     base: ffi::sqlite3_vtab,
     shared: Arc<Shared>,
-    /// How many rows it has given. SQLite takes two with one number for the same.
-    count: std::cell::Cell<i64>,
     _table: PhantomData<fn() -> T>,
 }
 
@@ -93,20 +105,13 @@ unsafe impl<T: Table> VTab for Virtual<T> {
     ) -> rusqlite::Result<(Cow<'static, CStr>, Self)> {
         let shared = Arc::clone(shared.ok_or(rusqlite::Error::InvalidQuery)?);
         let schema = CString::new(format!("CREATE TABLE x {}", T::schema()))?;
-        Ok((
-            schema.into(),
-            Self {
-                base: Default::default(),
-                shared,
-                count: Default::default(),
-                _table: PhantomData,
-            },
-        ))
+        Ok((schema.into(), Self { base: Default::default(), shared, _table: PhantomData }))
     }
 
     fn best_index(&self, info: &mut IndexInfo) -> rusqlite::Result<bool> {
         let offer = Offer::read(info)?;
         T::choose(&self.shared, &offer)
+            .map_err(|error| self.shared.fail(error))?
             .map_or(Ok(false), |choice| choice.write(info).map(|()| true))
     }
 
@@ -116,6 +121,7 @@ unsafe impl<T: Table> VTab for Virtual<T> {
             table: self,
             rows: None,
             row: None,
+            position: 0,
             arguments: Vec::new(),
         })
     }
@@ -126,17 +132,16 @@ struct Cursor<'a, T: Table> {
     base: ffi::sqlite3_vtab_cursor,
     table: &'a Virtual<T>,
     rows: Option<Rows<'a, T::Row>>,
-    row: Option<(T::Row, i64)>,
+    row: Option<T::Row>,
+    /// How many rows the current scan has given.
+    position: u64,
     /// A function's arguments, which SQLite may read back as columns.
-    arguments: Vec<(usize, super::SqlValue)>,
+    arguments: Vec<(usize, SqlValue)>,
 }
 
 impl<T: Table> Cursor<'_, T> {
-    #[cold]
     fn fail(&self, error: Error) -> rusqlite::Error {
-        let message = error.to_string();
-        *self.table.shared.failure.lock().unpoison() = Some(error);
-        rusqlite::Error::ModuleError(message)
+        self.table.shared.fail(error)
     }
 }
 
@@ -150,19 +155,20 @@ unsafe impl<T: Table> VTabCursor for Cursor<'_, T> {
     ) -> rusqlite::Result<()> {
         let given = Given::read(flags, plan.map_or(&[], CStr::to_bytes), values);
         self.arguments = given.arguments();
+        self.position = 0;
         self.rows = Some(T::rows(&self.table.shared, &given).map_err(|error| self.fail(error))?);
         self.next()
     }
 
     #[inline]
     fn next(&mut self) -> rusqlite::Result<()> {
-        let row = self
+        self.row = self
             .rows
             .as_mut()
             .and_then(Iterator::next)
             .transpose()
             .map_err(|error| self.fail(error))?;
-        self.row = row.map(|row| (row, self.table.count.replace(self.table.count.get() + 1)));
+        self.position += 1;
         Ok(())
     }
 
@@ -175,7 +181,7 @@ unsafe impl<T: Table> VTabCursor for Cursor<'_, T> {
         if let Some((_, value)) = self.arguments.iter().find(|(own, _)| *own == column as usize) {
             return context.set_result(value.borrowed());
         }
-        let Some((row, _)) = &self.row else { return Ok(()) };
+        let Some(row) = &self.row else { return Ok(()) };
         match T::column(&self.table.shared, row, column as usize)
             .map_err(|error| self.fail(error))?
         {
@@ -184,9 +190,31 @@ unsafe impl<T: Table> VTabCursor for Cursor<'_, T> {
         }
     }
 
+    /// Only functions have rowids. A `RIGHT JOIN` or an `OR` scans more than once, and tells rows apart
+    /// by them. So a row has the same one in every scan with the same arguments.
     fn rowid(&self) -> rusqlite::Result<i64> {
-        Ok(self.row.as_ref().map_or(0, |(_, number)| *number))
+        let mut hasher = DefaultHasher::new();
+        format!("{:?}", self.arguments).hash(&mut hasher);
+        Ok(hasher.finish().wrapping_add(self.position).cast_signed())
     }
+}
+
+// SAFETY: these are in the C library that SQLite is linked with, and take any number. Rust's own
+// versions overflow early, and differ in their last digits.
+unsafe extern "C" {
+    pub safe fn acosh(x: f64) -> f64;
+    pub safe fn asinh(x: f64) -> f64;
+    pub safe fn atanh(x: f64) -> f64;
+}
+
+pub fn is_like(pattern: &CStr, text: &CStr) -> bool {
+    // SAFETY: both end in a zero, and are only read.
+    unsafe { ffi::sqlite3_strlike(pattern.as_ptr(), text.as_ptr(), 0) == 0 }
+}
+
+pub fn is_glob(pattern: &CStr, text: &CStr) -> bool {
+    // SAFETY: both end in a zero, and are only read.
+    unsafe { ffi::sqlite3_strglob(pattern.as_ptr(), text.as_ptr()) == 0 }
 }
 
 #[cfg(feature = "cli")]

@@ -43,36 +43,57 @@ impl<F: Function> Table for F {
     const NAME: &'static str = F::NAME;
     type Row = F::Row;
 
+    /// `BLOB` is SQLite's word for a column that converts nothing, so `start IN ('7')` stays text.
     fn schema() -> String {
         format!(
             "({}{})",
             F::columns(),
-            String::from_iter(F::ARGUMENTS.iter().map(|name| format!(", {name} HIDDEN")))
+            String::from_iter(F::ARGUMENTS.iter().map(|name| format!(", {name} BLOB HIDDEN")))
         )
     }
 
-    fn choose(_: &Shared, offer: &Offer) -> Option<Choice> {
+    fn choose(_: &Shared, offer: &Offer) -> Result<Option<Choice>> {
         let mut choice = Choice::default();
         for column in (F::columns().split(',').count()..).zip(F::ARGUMENTS.iter().copied()) {
-            // It has to be read after the tables that its arguments come from.
-            if !choice.take(offer, column, &[Op::Argument])
-                && offer.mentions(column.0, &[Op::Equal])
-            {
-                return None;
+            if choice.take(offer, column, &[Op::Argument]) {
+                continue;
+            } else if offer.mentions(column.0, &[Op::Equal]) {
+                // It has to be read after the tables that its arguments come from.
+                return Ok(None);
+            } else if offer.uses(column.0) {
+                return Err(not_given(F::NAME, column.1));
             }
         }
         // No other condition narrows it, so it should not be read again for each row of another table.
         (choice.rows, choice.cost_per_row) = (100.0, 1000.0);
-        Some(choice)
+        Ok(Some(choice))
     }
 
     fn rows<'a>(shared: &'a Shared, given: &Given<'_>) -> Result<Rows<'a, F::Row>> {
+        if given.rechecks_null() {
+            let message = format!(
+                "{} has too many conditions to take NULL as an argument; leave it out, and give the later ones by name",
+                F::NAME
+            );
+            return Err(Error::Sql { message });
+        }
         F::rows(shared, Call { function: F::NAME, given })
     }
 
     fn column<'a>(shared: &'a Shared, row: &'a F::Row, column: usize) -> Result<Cell<'a>> {
         F::column(shared, row, column)
     }
+}
+
+/// An argument that is left out has no value, so a condition on it would drop every row in silence.
+fn not_given(function: &str, argument: &str) -> Error {
+    let mut message = format!(
+        "the argument {argument} of {function} is used, but not given: put it in the brackets, or set it with = or IN outside any OR (in an outer join, under ON)"
+    );
+    if argument.starts_with("key") {
+        message += ". For a range, use at_least and below";
+    }
+    Error::Sql { message }
 }
 
 #[derive(Clone, Copy)]

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::adapter::{Cell, Rows, Shared, Table};
-use super::conditions::{Choice, Given, Offer, Op, node_id, text};
+use super::conditions::{Choice, Given, Offer, Op, as_id, node_id};
 use super::nodes::{take_bounds, within_bounds};
 use crate::engine::model::{Backlink, NodeId, link_list};
 use crate::engine::query::{List, Readable, Snapshot};
@@ -78,7 +78,7 @@ impl Table for Links {
         "(source INTEGER, link_index INTEGER, dwitlit_id TEXT, target INTEGER, PRIMARY KEY (source, link_index)) WITHOUT ROWID".into()
     }
 
-    fn choose(shared: &Shared, offer: &Offer) -> Option<Choice> {
+    fn choose(shared: &Shared, offer: &Offer) -> Result<Option<Choice>> {
         let (mut choice, links) =
             (Choice::default(), shared.snapshot.state().counts.links.max(300_000) as f64);
         choice.rows = if choice.take(offer, SOURCE, &[Op::Equal]) {
@@ -87,7 +87,7 @@ impl Table for Links {
         } else if choice.take(offer, TARGET, &[Op::Equal]) {
             choice.vouch();
             5.0
-        } else if choice.take(offer, DWITLIT_ID, &[Op::Equal]) {
+        } else if choice.take_equal_ids(offer, DWITLIT_ID) {
             choice.take(offer, TARGET, &[Op::IsNull]);
             10.0
         } else if choice.take_id_ranges(offer, DWITLIT_ID) {
@@ -97,7 +97,7 @@ impl Table for Links {
             links * take_bounds(&mut choice, offer, SOURCE)
         };
         choice.cost_per_row = 0.4;
-        Some(choice)
+        Ok(Some(choice))
     }
 
     fn rows<'a>(shared: &'a Shared, given: &Given<'_>) -> Result<Rows<'a, LinkRow>> {
@@ -107,13 +107,14 @@ impl Table for Links {
             Box::new(from_source(db, id())?)
         } else if given.is_equality(TARGET.0) {
             Box::new(to_target(db, id()))
-        } else if given.is_equality(DWITLIT_ID.0) {
-            let name = text(given.first()).unwrap_or_default();
-            let targets = (!is_general)
-                .then(|| db.iterate_data_nodes_by_dwitlit_id(&name))
-                .into_iter()
-                .flatten();
-            Box::new(general(db, &name).chain(flatten(targets, |target| Ok(to_target(db, target)))))
+        } else if given.is_equality_or_list(DWITLIT_ID.0) {
+            Box::new(given.equal_ids(shared, as_id)?.into_iter().flat_map(move |name| {
+                let targets = (!is_general)
+                    .then(|| db.iterate_data_nodes_by_dwitlit_id(&name))
+                    .into_iter()
+                    .flatten();
+                general(db, &name).chain(flatten(targets, |target| Ok(to_target(db, target))))
+            }))
         } else if given.has(DWITLIT_ID.0) {
             Box::new(given.id_ranges(db, DWITLIT_ID.1)?.into_iter().flat_map(move |range| {
                 let targets = (!is_general)

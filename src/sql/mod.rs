@@ -7,9 +7,11 @@ mod functions;
 #[cfg(feature = "server")]
 #[allow(unsafe_code)]
 mod heap;
+mod limits;
 mod links;
 mod maths;
 mod nodes;
+mod numerals;
 mod value;
 
 use std::fmt;
@@ -54,6 +56,8 @@ use adapter::Shared;
 pub struct Sql {
     connection: Connection,
     shared: Arc<Shared>,
+    /// Whether its queries have a time limit, which needs those of [`limits`] too.
+    is_timed: bool,
 }
 
 /// The whole result of a query.
@@ -87,15 +91,30 @@ fn authorize(context: AuthContext<'_>) -> Authorization {
 impl Sql {
     /// Opens an SQLite connection in memory, whose tables read `snapshot`.
     ///
-    /// If the snapshot [has a `Cancel`](Snapshot::with_cancel), that ends its queries too.
+    /// If the snapshot [has a `Cancel`](Snapshot::with_cancel), that ends its queries too. One with
+    /// a time limit also limits the work that SQLite cannot interrupt, such as a single call of
+    /// `ltrim`. Past those limits, which `docs/queries.md` lists, a query fails with
+    /// [`Error::LimitExceeded`].
     pub fn new(snapshot: Snapshot) -> Result<Self> {
-        Self::bounded(snapshot, u32::MAX.into(), i32::MAX)
+        let is_timed = snapshot.state().cancel.as_ref().is_some_and(Cancel::has_deadline);
+        Self::open(snapshot, u32::MAX.into(), i32::MAX, is_timed)
     }
 
-    /// With limits on the places of a walk, and on the bytes of a value or a statement.
+    /// For queries with a time limit, and limits on the places of a walk and on the bytes of a value
+    /// or a statement.
+    #[cfg(feature = "server")]
     pub(crate) fn bounded(snapshot: Snapshot, most_places: u64, most_bytes: i32) -> Result<Self> {
+        Self::open(snapshot, most_places, most_bytes, true)
+    }
+
+    fn open(snapshot: Snapshot, most_places: u64, most_bytes: i32, is_timed: bool) -> Result<Self> {
         snapshot.check_usable()?;
-        let shared = Arc::new(Shared { snapshot, most_places, failure: Mutex::default() });
+        let shared = Arc::new(Shared {
+            snapshot,
+            most_places,
+            numerals: Default::default(),
+            failure: Mutex::default(),
+        });
         let open = || {
             let mut connection = Connection::open_in_memory()?;
             connection.execute_batch("PRAGMA temp_store = MEMORY; PRAGMA query_only = ON")?;
@@ -106,12 +125,15 @@ impl Sql {
             adapter::register::<links::Links>(&connection, &shared)?;
             functions::register(&connection, &shared)?;
             maths::register(&connection)?;
+            if is_timed {
+                limits::guard_functions(&connection, &shared)?;
+            }
             if let Some(cancel) = shared.snapshot.state().cancel.clone() {
                 connection.progress_handler(INSTRUCTIONS, Some(move || cancel.is_cancelled()))?;
             }
             connection.authorizer(Some(authorize)).map(|()| connection)
         };
-        Ok(Self { connection: open().map_err(|error| explain(&shared, error))?, shared })
+        Ok(Self { connection: open().map_err(|error| explain(&shared, error))?, shared, is_timed })
     }
 
     /// Has every query ask `is_over` now and then, and end with [`Error::Interrupted`] once it says so.
@@ -149,9 +171,13 @@ impl Sql {
     ) -> Result<Vec<String>> {
         self.shared.snapshot.check_usable()?;
         let failed = |error| explain(&self.shared, error);
-        let mut statement = self.connection.prepare_cached(statement).map_err(failed)?;
+        let text = statement;
+        let mut statement = self.connection.prepare_cached(text).map_err(failed)?;
         if statement.column_count() == 0 || !statement.readonly() {
             return Err(Error::Sql { message: ONLY_QUERIES.into() });
+        }
+        if self.is_timed && statement.is_explain() == 0 {
+            limits::check_program(&self.connection, text).map_err(failed)??;
         }
         let (columns, mut values) =
             (Vec::from_iter(statement.column_names().map(str::to_owned)), Vec::new());

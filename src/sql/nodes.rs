@@ -6,7 +6,7 @@ use std::cell::OnceCell;
 use rusqlite::types::ValueRef;
 
 use super::adapter::{Cell, Rows, Shared, Table};
-use super::conditions::{Choice, Given, LOWER, Offer, Op, UPPER, node_id, number, text};
+use super::conditions::{Choice, Given, LOWER, Offer, Op, UPPER, as_id, node_id, number, text};
 use crate::engine::model::name::{escape_name, unescape_name};
 use crate::engine::model::{Node, NodeId};
 use crate::engine::query::{NodeQuery, Readable, Snapshot};
@@ -84,6 +84,37 @@ pub fn take_bounds(choice: &mut Choice, offer: &Offer, column: (usize, &str)) ->
         .product()
 }
 
+/// An id that no escape makes is its own name.
+fn as_name(name: &str, ids: &mut Vec<String>) {
+    ids.extend(escape_name(name).ok().map(Cow::into_owned));
+    ids.push(name.to_owned());
+}
+
+fn with_ids(db: &Snapshot, ids: Vec<String>) -> impl Iterator<Item = Result<NodeId>> {
+    ids.into_iter().flat_map(|id| db.iterate_data_nodes_by_dwitlit_id(&id))
+}
+
+/// Like [`with_ids`], in the order of their internal ids.
+fn with_ids_in_order(
+    db: &Snapshot,
+    ids: Vec<String>,
+    is_falling: bool,
+) -> Result<Rows<'_, NodeRow>> {
+    if let [id] = &ids[..] {
+        let nodes = match is_falling {
+            true => db.select_nodes(NodeQuery::with_dwitlit_id(id).newest_first()),
+            false => db.iterate_data_nodes_by_dwitlit_id(id),
+        };
+        return Ok(Box::new(nodes.map(|id| id.map(Into::into))));
+    }
+    let mut nodes = with_ids(db, ids).collect::<Result<Vec<_>>>()?;
+    nodes.sort_unstable();
+    if is_falling {
+        nodes.reverse();
+    }
+    Ok(Box::new(nodes.into_iter().map(|id| Ok(id.into()))))
+}
+
 pub struct Nodes;
 
 impl Table for Nodes {
@@ -94,7 +125,7 @@ impl Table for Nodes {
         format!("({COLUMNS}, PRIMARY KEY (internal_id)) WITHOUT ROWID")
     }
 
-    fn choose(shared: &Shared, offer: &Offer) -> Option<Choice> {
+    fn choose(shared: &Shared, offer: &Offer) -> Result<Option<Choice>> {
         // Plans should not change as a database grows, so a small one counts as larger.
         let (mut choice, nodes) =
             (Choice::default(), shared.snapshot.stats().nodes.max(100_000) as f64);
@@ -107,9 +138,9 @@ impl Table for Nodes {
             (1.0, order)
         } else if choice.take(offer, HASH, &[Op::Equal]) {
             (1.0, order)
-        } else if choice.take(offer, DWITLIT_ID, &[Op::Equal]) {
-            (4.0, order)
-        } else if choice.take(offer, NAME, &[Op::Equal]) {
+        } else if choice.take_equal_ids(offer, DWITLIT_ID) {
+            (4.0, order.filter(|_| !choice.has_list()))
+        } else if choice.take_equal_ids(offer, NAME) {
             (4.0, None)
         } else if choice.take_id_ranges(offer, DWITLIT_ID) {
             (nodes / 100.0, None)
@@ -117,7 +148,7 @@ impl Table for Nodes {
             (nodes * take_bounds(&mut choice, offer, INTERNAL_ID), order)
         };
         choice.cost_per_row = 1.0;
-        Some(choice)
+        Ok(Some(choice))
     }
 
     fn rows<'a>(shared: &'a Shared, given: &Given<'_>) -> Result<Rows<'a, NodeRow>> {
@@ -133,20 +164,11 @@ impl Table for Nodes {
             let hash = text(given.first()).and_then(|hash| hash.parse().ok());
             one(hash.map_or(Ok(None), |hash| db.find_by_hash(hash))?)
         } else if given.has(NAME.0) {
-            // An id that no escape makes is its own name.
-            let name = text(given.first()).unwrap_or_default();
-            let escaped = escape_name(&name).ok().filter(|id| *id != name).unwrap_or_default();
-            let ids = db
-                .iterate_data_nodes_by_dwitlit_id(&escaped)
-                .chain(db.iterate_data_nodes_by_dwitlit_id(&name));
-            Box::new(ids.map(|id| id.map(Into::into)))
+            Box::new(with_ids(db, given.equal_ids(shared, as_name)?).map(|id| id.map(Into::into)))
         } else if given.is_equality(DWITLIT_ID.0) {
-            let name = text(given.first()).unwrap_or_default();
-            let ids = match given.is_falling {
-                true => db.select_nodes(NodeQuery::with_dwitlit_id(&name).newest_first()),
-                false => db.iterate_data_nodes_by_dwitlit_id(&name),
-            };
-            Box::new(ids.map(|id| id.map(Into::into)))
+            with_ids_in_order(db, given.equal_ids(shared, as_id)?, given.is_falling)?
+        } else if given.is_equality_or_list(DWITLIT_ID.0) {
+            Box::new(with_ids(db, given.equal_ids(shared, as_id)?).map(|id| id.map(Into::into)))
         } else if given.has(DWITLIT_ID.0) {
             let ranges = given.id_ranges(db, DWITLIT_ID.1)?.into_iter();
             Box::new(

@@ -62,6 +62,11 @@ impl Cancel {
         self.0.is_set.load(Relaxed)
     }
 
+    #[cfg(feature = "sql")]
+    pub(crate) fn has_deadline(&self) -> bool {
+        self.0.deadline.is_some()
+    }
+
     /// Like [`is_cancelled`](Self::is_cancelled), for inner loops. Reading the clock costs more than
     /// a step of such a loop, so most calls read only the flag.
     fn poll(&self) -> bool {

@@ -1,5 +1,13 @@
 //! SQL: the same answers as from plain tables, by seeking, and nothing but answers.
 
+mod limits;
+mod maths;
+#[cfg(feature = "search")]
+mod plain_tables;
+
+use std::ops::ControlFlow;
+use std::time::Duration;
+
 use dwitlit::*;
 
 use crate::common::*;
@@ -36,53 +44,6 @@ fn ask(sql: &Sql, query: &str) -> String {
 }
 
 #[test]
-fn every_condition_gives_what_it_would_on_a_copy_of_the_table() {
-    on_each_database(|db| {
-        let sql = seeded(db);
-        let hash = format!("'{}'", db.get_data_node(2.into()).unwrap().unwrap().hash());
-        let values = [
-            "5", "7", "7.0", "5.5", "-1", "1e30", "'5'", "' 7'", "'a'", "'a_%'", "'A%'", "'a*'",
-            "'[a]b'", "''", "x'61'", "NULL", &hash,
-        ];
-        let columns = [
-            ("nodes", "internal_id"),
-            ("nodes", "dwitlit_id"),
-            ("nodes", "name"),
-            ("nodes", "hash"),
-            ("links", "source"),
-            ("links", "dwitlit_id"),
-            ("links", "target"),
-        ];
-        for (table, column) in columns {
-            let signs = ["=", "<", "<=", ">", ">=", "IS", "GLOB", "LIKE", "COLLATE NOCASE ="];
-            let single = signs
-                .iter()
-                .flat_map(|sign| values.map(|value| format!("{column} {sign} {value}")));
-            let more = ["IN (5, '7', 'a', 7)", "BETWEEN 5 AND 20", "BETWEEN 'a' AND 'ab'"]
-                .map(|it| format!("{column} {it}"));
-            let either = [
-                format!("{column} = 5 OR dwitlit_id = 'a'"),
-                format!("{column} > 9 AND dwitlit_id GLOB 'a*'"),
-            ];
-            for condition in single.chain(more).chain(either) {
-                let order = if table == "nodes" { "1 DESC" } else { "1, 2" };
-                let query =
-                    |from: &str| format!("SELECT * FROM {from} WHERE {condition} ORDER BY {order}");
-                let copied =
-                    format!("WITH copy AS MATERIALIZED (SELECT * FROM {table}) {}", query("copy"));
-                assert_eq!(ask(&sql, &query(table)), ask(&sql, &copied), "{table}: {condition}");
-            }
-        }
-        let stats = db.stats();
-        let counts = "SELECT (SELECT count(*) FROM nodes), count(*) - count(target), count(target) FROM links";
-        assert_eq!(
-            ask(&sql, counts),
-            format!("{} {} {}", stats.nodes, stats.general_links, stats.specific_links)
-        );
-    });
-}
-
-#[test]
 fn joins_and_recursive_queries_seek() {
     let sql = seeded(&Database::in_memory());
     let up = "WITH RECURSIVE up(id) AS (SELECT 2 UNION SELECT source FROM up JOIN links ON target = id) SELECT id FROM up WHERE id > 2 ORDER BY 1";
@@ -90,6 +51,7 @@ fn joins_and_recursive_queries_seek() {
         ("SELECT * FROM nodes WHERE hash = 'x'", "hash="),
         ("SELECT * FROM nodes WHERE dwitlit_id LIKE 'a%'", "dwitlit_id LIKE"),
         ("SELECT * FROM nodes WHERE name = 'a'", "name="),
+        ("SELECT * FROM links WHERE dwitlit_id IN ('a', 'z')", "dwitlit_id IN"),
         (
             "SELECT * FROM nodes JOIN links ON source = internal_id WHERE links.dwitlit_id = 'a'",
             "internal_id=",
@@ -179,11 +141,62 @@ fn an_interrupted_query_leaves_the_connection_usable() {
 }
 
 #[test]
-fn the_usual_mathematics_is_there_and_a_walk_gives_plain_names() {
+fn a_snapshots_cancel_ends_a_query_in_sqlite_and_in_every_table() {
+    let db = Database::in_memory();
+    db.create_index(IndexDefinition::key("k", ["data"])).unwrap();
+    for n in 0..5 {
+        set(&db, &format!("n{n}"), &[Link::general(&format!("n{}", n + 1))], b"");
+    }
+    let endless =
+        "(WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT * FROM n)";
+    for from in [endless, "nodes", "links", "reach(1)", "find('k')", "commits", "changes"] {
+        let (cancel, mut rows) = (Cancel::new(), 0);
+        let sql = Sql::new(db.snapshot().unwrap().with_cancel(cancel.clone())).unwrap();
+        let outcome = sql.for_each(&format!("SELECT 1 FROM {from}"), &[], |_, _| {
+            cancel.cancel();
+            rows += 1;
+            if rows < 1000 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        });
+        assert_matches!((from, outcome), (_, Err(Error::Interrupted)));
+        assert_matches!(sql.query("SELECT 1", &[]), Err(Error::Interrupted));
+    }
+}
+
+#[test]
+fn a_walk_gives_plain_names() {
     let db = Database::in_memory();
     set(&db, "a", &[Link::general(&escape_name("Zoë").unwrap())], b"");
-    let query = "SELECT sqrt(4), floor(2.5), ceil(3), pow('2', 3), ln(0), sqrt('x'), plain_name FROM reach(1)";
-    let rows = Sql::new(db.snapshot().unwrap()).unwrap().query(query, &[]).unwrap().rows;
-    use SqlValue::*;
-    assert_eq!(rows, [[Real(2.0), Real(2.0), Integer(3), Real(8.0), Null, Null, "Zoë".into()]]);
+    let sql = Sql::new(db.snapshot().unwrap()).unwrap();
+    assert_eq!(ask(&sql, "SELECT plain_name FROM reach(1)"), "Zoë");
+}
+
+#[test]
+fn a_null_argument_never_drops_rows_in_silence() {
+    let db = Database::in_memory();
+    set(&db, "a", &[Link::general("b")], b"");
+    let sql = Sql::new(db.snapshot().unwrap()).unwrap();
+    for count in 1..20 {
+        let conditions = Vec::from_iter((0..count).map(|n| format!("depth > -{n}"))).join(" AND ");
+        let query = |call: &str| format!("SELECT dwitlit_id FROM {call} WHERE {conditions}");
+        assert_eq!(ask(&sql, &query("reach(1, 'both', 2)")), "b");
+        match sql.query(&query("reach(1, NULL, 2)"), &[]) {
+            Ok(answer) => assert_eq!(answer.rows, [["b".into()]], "{count}"),
+            Err(error) => assert!(count > 13 && error.to_string().contains("NULL"), "{error}"),
+        }
+    }
+}
+
+#[test]
+fn a_join_of_numbers_with_ids_finds_every_spelling_without_a_scan_for_each() {
+    const COUNT: usize = 5000;
+    let db = Database::in_memory();
+    let ids = (1..=COUNT).flat_map(|n| [format!("{n}"), format!("0{n}"), format!("{n}0e-1")]);
+    let mut transaction = db.begin_write().unwrap();
+    ids.for_each(|id| _ = transaction.set_data_node(&id, &[], b"", None).unwrap());
+    transaction.commit().unwrap();
+    // A scan for each would read 225 million ids.
+    let cancel = Cancel::after(Duration::from_secs(120));
+    let sql = Sql::new(db.snapshot().unwrap().with_cancel(cancel)).unwrap();
+    let join = "SELECT count(*) FROM nodes a CROSS JOIN nodes b ON b.dwitlit_id = a.internal_id";
+    assert_eq!(ask(&sql, join), (3 * COUNT).to_string());
 }
