@@ -187,11 +187,11 @@ pub enum Error {
     )]
     OutOfStep,
 
-    /// A file to import is malformed. Nothing was imported.
+    /// A file to import is malformed, or the options of a walk conflict. Nothing was changed.
     #[error("{place}: {reason}")]
     #[non_exhaustive]
     InvalidInput {
-        /// The line or row.
+        /// The line, row or option.
         place: String,
         /// What is wrong there.
         reason: String,

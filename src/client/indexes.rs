@@ -5,7 +5,7 @@ use serde::Deserialize;
 use super::Client;
 use super::pages::{Consistency, Listing};
 use super::transport::Method;
-use crate::engine::query::Order;
+use crate::engine::query::{Order, Set};
 use crate::protocol::{JsonIndex, JsonIndexes, JsonRemoved, JsonSet, JsonSnippet, JsonValue};
 use crate::{
     Error, IndexDefinition, IndexInfo, IndexQuery, IndexValue, Iter, Node, NodeQuery, Result,
@@ -51,6 +51,9 @@ impl Client {
     /// The nodes that a query describes, by key, then internal id.
     pub fn find(&self, query: IndexQuery) -> Iter<Node> {
         let IndexQuery { index, values, from, to, order, after, among } = query;
+        if let Some(Err(error)) = among.as_ref().map(Set::check_depth) {
+            return Iter::failed(error);
+        }
         let among = among.as_ref().map(|set| serde_json::to_string(&JsonSet::of(set)?).ok());
         if among == Some(None)
             || values.iter().chain(&from).chain(&to).any(|value| JsonValue::of(value).is_none())
@@ -94,16 +97,18 @@ impl Client {
     pub fn load_selected(&self, query: NodeQuery) -> Iter<Node> {
         let params = vec![("newest_first", (query.order == Order::Falling).to_string())];
         let listing = self.pinned("select", params).after(query.after.map(|id| id.to_string()));
-        self.json_of(&query).map_or_else(Iter::failed, |json| self.nodes(listing.posting(json)))
+        self.json_of(&query.set).map_or_else(Iter::failed, |json| self.nodes(listing.posting(json)))
     }
 
     /// Removes all the nodes that a query gives in one commit, and says how many they were.
     pub fn remove_nodes(&self, query: NodeQuery) -> Result<u64> {
-        Ok(self.0.send::<JsonRemoved>(Method::POST, "remove", &[], &self.json_of(&query)?)?.removed)
+        let json = self.json_of(&query.into_set())?;
+        Ok(self.0.send::<JsonRemoved>(Method::POST, "remove", &[], &json)?.removed)
     }
 
-    fn json_of(&self, query: &NodeQuery) -> Result<JsonSet> {
-        JsonSet::of(&query.set).ok_or_else(|| self.0.failure(UNSENDABLE))
+    fn json_of(&self, set: &Set) -> Result<JsonSet> {
+        set.check_depth()?;
+        JsonSet::of(set).ok_or_else(|| self.0.failure(UNSENDABLE))
     }
 
     pub(super) fn pinned(&self, path: &str, params: Vec<(&'static str, String)>) -> Listing {

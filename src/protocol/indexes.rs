@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use crate::engine::query::Set;
+use crate::engine::query::{Order, Set};
 use crate::{
     IndexDefinition, IndexInfo, IndexQuery, IndexType, IndexValue, LinkTarget, NodeId, SearchQuery,
     Snippet,
@@ -137,6 +137,8 @@ pub enum JsonSet {
     DwitlitId(String),
     Prefix(String),
     InternalIds(Vec<u64>),
+    Above(u64),
+    Below(u64),
     GeneralLink(String),
     SpecificLink(u64),
     Source(String),
@@ -148,10 +150,19 @@ pub enum JsonSet {
         key: Vec<JsonValue>,
         from: Option<JsonValue>,
         to: Option<JsonValue>,
+        /// The last node that is left out, in the order of the keys.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        after: Option<u64>,
+        /// The same, from the other end.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        before: Option<u64>,
     },
     Search {
         q: String,
         index: Option<String>,
+        /// The score and internal id of the last hit that is left out.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        after: Option<(f64, u64)>,
     },
     AllOf(Vec<Self>),
     AnyOf(Vec<Self>),
@@ -160,7 +171,7 @@ pub enum JsonSet {
 }
 
 impl JsonSet {
-    /// `None` if it has a value that JSON cannot say.
+    /// `None` if it has a value that JSON cannot say, or is nested too deep.
     pub fn of(set: &Set) -> Option<Self> {
         let each = |sets: &[Set]| sets.iter().map(Self::of).collect::<Option<_>>();
         let bound = |value: &Option<IndexValue>| {
@@ -170,6 +181,9 @@ impl JsonSet {
             Set::Named(id) => Self::DwitlitId(id.clone()),
             Set::Prefix(prefix) => Self::Prefix(prefix.clone()),
             Set::Ids(ids) => Self::InternalIds(ids.iter().map(|id| id.0).collect()),
+            Set::After(Order::Rising, id) => Self::Above(id.0),
+            Set::After(Order::Falling, id) => Self::Below(id.0),
+            Set::TooDeep => return None,
             Set::LinkingTo(LinkTarget::General(id)) => Self::GeneralLink(id.clone()),
             Set::LinkingTo(LinkTarget::Specific(id)) => Self::SpecificLink(id.0),
             Set::RelationsAt(0, id) => Self::Source(id.clone()),
@@ -185,9 +199,12 @@ impl JsonSet {
                 key: query.values.iter().map(JsonValue::of).collect::<Option<_>>()?,
                 from: bound(&query.from)?,
                 to: bound(&query.to)?,
+                after: query.after.filter(|_| query.order == Order::Rising).map(u64::from),
+                before: query.after.filter(|_| query.order == Order::Falling).map(u64::from),
             },
             Set::Matching(query) => {
-                Self::Search { q: query.text.clone(), index: query.index.clone() }
+                let after = query.after.map(|(score, id)| (score, id.0));
+                Self::Search { q: query.text.clone(), index: query.index.clone(), after }
             }
             Set::All(sets) => Self::AllOf(each(sets)?),
             Set::Any(sets) => Self::AnyOf(each(sets)?),
@@ -205,22 +222,30 @@ impl JsonSet {
             Self::DwitlitId(id) => Set::Named(id),
             Self::Prefix(prefix) => Set::Prefix(prefix),
             Self::InternalIds(ids) => Set::Ids(ids.into_iter().map(NodeId).collect()),
+            Self::Above(id) => Set::After(Order::Rising, NodeId(id)),
+            Self::Below(id) => Set::After(Order::Falling, NodeId(id)),
             Self::GeneralLink(id) => Set::LinkingTo(id.into()),
             Self::SpecificLink(id) => Set::LinkingTo(NodeId(id).into()),
             Self::Source(id) => Set::RelationsAt(0, id),
             Self::Target(id) => Set::RelationsAt(1, id),
             Self::Label(label) => Set::Labelled(label),
-            Self::Find { index, key, from, to } => {
+            Self::Find { after: Some(_), before: Some(_), .. } => {
+                return Err("`find` takes `after` or `before`; `all_of` joins the two");
+            }
+            Self::Find { index, key, from, to, after, before } => {
                 let values = key.iter().map(JsonValue::value).collect::<Result<_, _>>()?;
                 Set::Found(Box::new(IndexQuery {
                     values,
                     from: bound(from)?,
                     to: bound(to)?,
+                    order: if before.is_some() { Order::Falling } else { Order::Rising },
+                    after: after.or(before).map(NodeId),
                     ..IndexQuery::new(&index)
                 }))
             }
-            Self::Search { q, index } => {
-                Set::Matching(SearchQuery { index, ..SearchQuery::new(&q) })
+            Self::Search { q, index, after } => {
+                let after = after.map(|(score, id)| (score, NodeId(id)));
+                Set::Matching(SearchQuery { index, after, ..SearchQuery::new(&q) })
             }
             Self::AllOf(sets) => Set::All(each(sets)?),
             Self::AnyOf(sets) => Set::Any(each(sets)?),

@@ -100,17 +100,12 @@ impl Run {
         log: &Log,
         indexer: &Arc<Indexer>,
     ) -> Result<Arc<UserTree>> {
-        /// Only a writer that could not count a node's keys leaves a run with so many.
-        const MOST_BYTES: usize = 256 << 20;
         if let Some(tree) = self.built(indexer) {
             return Ok(tree);
         }
         let mut gatherer = Gatherer::new(indexer);
         for record in self.records(tail, log) {
             gatherer.add(&record?, log);
-            if gatherer.bytes() > MOST_BYTES {
-                return Err(indexer.not_ready());
-            }
         }
         let ids = self.ids.0..NodeId(self.ids.1.0 + 1);
         let tree = Arc::new(gatherer.finish(PageWriter::in_memory(), ids, Shortcut::Filter)?);

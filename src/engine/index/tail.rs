@@ -16,7 +16,7 @@ use super::search::rank;
 use super::segment::Placed;
 use super::user::Catalog;
 use super::{Ordinal, Run};
-use crate::engine::log::NodeRecord;
+use crate::engine::log::{Log, NodeRecord};
 use crate::engine::model::{HashKey, NodeId};
 use crate::engine::storage::{Offset, PAGE_SIZE, prefer_huge_pages};
 use crate::error::Checked;
@@ -26,7 +26,7 @@ use crate::error::Checked;
 pub struct Backlog {
     /// Node, flag and removal records.
     pub changes: u64,
-    /// The bytes of the node and link records, of the data that an index reads, and a page for each gap.
+    /// What [`Catalog::backlog_bytes`] gives for the nodes, and a page for each gap.
     pub bytes: u64,
 }
 
@@ -100,7 +100,7 @@ impl Tail {
     }
 
     /// Adds a node whose id is above all so far, in a database with these `indexes`.
-    pub fn push(&mut self, node: &NodeRecord<'_>, indexes: &Catalog) {
+    pub fn push(&mut self, node: &NodeRecord<'_>, log: &Log, indexes: &Catalog) {
         if self.len == self.slots.len() {
             self.slots = self.copy_slots(0..self.len);
         }
@@ -118,7 +118,7 @@ impl Tail {
         }
         self.len += 1;
         self.backlog.changes += 1;
-        let bytes = indexes.bytes_to_read(node);
+        let bytes = indexes.backlog_bytes(node, log);
         self.backlog.bytes = self.backlog.bytes.saturating_add(bytes);
         let ordinal = Ordinal(self.first_ordinal.0 + self.len as u64 - 1);
         Run::push(Arc::make_mut(&mut self.runs), ordinal, node.id, bytes);

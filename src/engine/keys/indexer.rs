@@ -174,6 +174,27 @@ impl Indexer {
         self.lineage().all(fits)
     }
 
+    /// Whether a node's keys can be far larger than the node, since they repeat its values.
+    #[inline]
+    pub fn may_repeat_values(&self) -> bool {
+        let has_field = || self.parts.iter().any(|part| matches!(part, Part::Field(_)));
+        self.parts.len() > 1 && !self.definition.is_text() && self.is_supported() && has_field()
+    }
+
+    /// About how much memory a node's keys take while they are sorted, if it has several.
+    pub fn bytes_of_several_keys(&self, node: Subject<'_>) -> u64 {
+        /// The bookkeeping for one key, which is counted with its entry.
+        const ENTRY_BYTES: usize = 16;
+        // Only an array gives a part several values.
+        if !node.data.contains(&b'[') {
+            return 0;
+        }
+        let Ok(Some(values)) = self.values(node) else { return 0 };
+        let Ok(count @ 2..) = self.key_count(&values) else { return 0 };
+        let len = |number| self.key_values(&values, number).map(Value::least_len).sum::<usize>();
+        (0..count).map(|number| (len(number).min(MAX_KEY) + ENTRY_BYTES) as u64).sum()
+    }
+
     /// The values of a node that is in the index.
     fn values<'a>(&self, node: Subject<'a>) -> Result<Option<Values<'a>>, Excess> {
         if !self.may_hold(node.dwitlit_id)
@@ -228,10 +249,7 @@ impl Indexer {
         keys.clear();
         let Keys { bytes, places } = keys;
         let Some(values) = self.values(node)? else { return Ok(()) };
-        let count =
-            self.choices(&values).fold(1, |count: usize, it| count.saturating_mul(it.len()));
-        Excess::check("the number of a node's keys", count, MAX_ENTRIES)?;
-        for number in 0..count {
+        for number in 0..self.key_count(&values)? {
             let start = bytes.len();
             // Measuring first spares copying a large value.
             let least = self.key_values(&values, number).map(Value::least_len).sum();
@@ -243,6 +261,11 @@ impl Indexer {
         places.sort_unstable_by_key(|place| &bytes[place.clone()]);
         places.dedup_by_key(|place| &bytes[place.clone()]);
         Ok(())
+    }
+
+    fn key_count(&self, values: &Values<'_>) -> Result<usize, Excess> {
+        let count = self.choices(values).fold(1, |count: usize, it| count.saturating_mul(it.len()));
+        Excess::check("the number of a node's keys", count, MAX_ENTRIES).map(|()| count)
     }
 
     /// The values that each part has.

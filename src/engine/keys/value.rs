@@ -10,6 +10,7 @@
 //! bytes. No value is the start of another, so a key is its values end to end.
 
 use std::borrow::Cow;
+use std::cmp::Ordering;
 use std::fmt;
 
 /// No value starts with a lower byte, which leaves room for an index's own lists.
@@ -99,6 +100,16 @@ fn encode_number(text: &str, out: &mut Vec<u8>) {
 pub struct IndexValue(pub(crate) Value<'static>);
 
 impl IndexValue {
+    /// Their order in an index.
+    pub(crate) fn compare(&self, other: &Self) -> Ordering {
+        let [own, other] = [self, other].map(|value| {
+            let mut bytes = Vec::new();
+            value.0.encode(&mut bytes);
+            bytes
+        });
+        own.cmp(&other)
+    }
+
     /// Reads a value as a person types it: as JSON if it is a number, a boolean or a quoted
     /// string, and otherwise as text.
     ///

@@ -66,20 +66,28 @@ impl IndexQuery {
         self
     }
 
-    /// Only where the part after those that are fixed is this or higher.
+    /// Only where the part after those that are fixed is this or higher. Of two such bounds, the
+    /// higher value counts.
     pub fn at_least(self, value: impl Into<IndexValue>) -> Self {
-        Self { from: Some(value.into()), ..self }
+        let from = self.from.into_iter().chain([value.into()]).max_by(IndexValue::compare);
+        Self { from, ..self }
     }
 
-    /// Only where the part after those that are fixed is lower than this.
+    /// Only where the part after those that are fixed is lower than this. Of two such bounds, the
+    /// lower value counts.
     pub fn below(self, value: impl Into<IndexValue>) -> Self {
-        Self { to: Some(value.into()), ..self }
+        let to = self.to.into_iter().chain([value.into()]).min_by(IndexValue::compare);
+        Self { to, ..self }
     }
 
     /// Only the nodes that `query` has too. So a set can be ordered and bounded by an indexed field.
     /// The set is found first, in a few bits a node.
     pub fn among(self, query: NodeQuery) -> Self {
-        Self { among: Some(query.set), ..self }
+        let among = match self.among {
+            Some(earlier) => earlier.and(query.into_set()),
+            None => query.into_set().nested(),
+        };
+        Self { among: Some(among), ..self }
     }
 
     /// Lists from the last to the first.
@@ -89,6 +97,7 @@ impl IndexQuery {
 
     /// Resumes after a node that the query has given, in logarithmic time. That may have been
     /// removed since, but after a compaction as well the query fails with [`Error::NoSuchNode`].
+    /// Calling this again moves the cursor to the new node.
     pub fn after(self, id: NodeId) -> Self {
         Self { after: Some(id), ..self }
     }

@@ -10,6 +10,11 @@ use crate::engine::model::NodeId;
 pub struct IdSet(BTreeMap<u64, u64>);
 
 impl IdSet {
+    /// The ids that `next` gives until it ends.
+    pub fn from_fn<E>(mut next: impl FnMut() -> Result<Option<NodeId>, E>) -> Result<Self, E> {
+        std::iter::from_fn(|| next().transpose()).collect()
+    }
+
     pub fn insert(&mut self, id: NodeId) {
         *self.0.entry(id.0 / 64).or_default() |= 1 << (id.0 % 64);
     }

@@ -2,18 +2,21 @@
 
 use super::seeker::Seeker;
 use super::{IdSet, IndexQuery, LinkTarget, Order, SearchQuery};
-use crate::engine::model::NodeId;
+use crate::engine::model::{NodeId, check_limit};
 use crate::engine::state::State;
 use crate::error::{Checked, Result};
 
 /// A listing of all nodes that gets this far is probably reading them all.
 const SCAN: u64 = 2048;
+/// How deep sets can be nested in each other.
+const MOST_DEPTH: u64 = 64;
 
 /// Which nodes [`select_nodes`](crate::Readable::select_nodes) gives, and in which order.
 ///
-/// Queries combine with [`and`](Self::and), [`or`](Self::or) and [`without`](Self::without), which
-/// keep the order of the first. The sets leap over each other, so an intersection costs about what
-/// its rarest set does. A query can nest 64 deep, and have 32 ranges and searches.
+/// Queries combine with [`and`](Self::and), [`or`](Self::or) and [`without`](Self::without). Each
+/// side stands for the nodes that it would list by itself, and the result has the order of the
+/// first. The sets leap over each other, so an intersection costs about what its rarest set does.
+/// A query can nest 64 deep, and have 32 ranges and searches.
 ///
 /// ```
 /// use dwitlit::*;
@@ -35,6 +38,8 @@ const SCAN: u64 = 2048;
 pub struct NodeQuery {
     pub(crate) set: Set,
     pub(crate) after: Option<NodeId>,
+    /// The lowest id that `after` was given, which counts if the order is reversed later.
+    pub(crate) lowest_after: Option<NodeId>,
     pub(crate) order: Order,
 }
 
@@ -54,6 +59,62 @@ pub enum Set {
     Any(Vec<Self>),
     Without(Box<[Self; 2]>),
     WithDependents(Box<Self>),
+    /// The nodes that come after an id, in one order of the ids.
+    After(Order, NodeId),
+    /// Stands for a set that is nested too deep. Merely cloning or dropping such a set could
+    /// overflow the stack, so it is never built.
+    TooDeep,
+}
+
+impl Set {
+    fn depth(&self) -> u64 {
+        let around = |sets: &[Self]| sets.iter().map(|set| set.depth() + 1).max().unwrap_or(0);
+        match self {
+            Self::All(sets) | Self::Any(sets) => around(sets),
+            Self::Without(sets) => around(&**sets),
+            Self::WithDependents(set) => set.depth() + 1,
+            Self::Found(query) => around(query.among.as_slice()),
+            Self::TooDeep => MOST_DEPTH + 1,
+            _ => 0,
+        }
+    }
+
+    pub fn check_depth(&self) -> Result<()> {
+        check_limit("the nesting of a query", self.depth(), MOST_DEPTH)
+    }
+
+    /// This set, ready to be put inside another.
+    pub(super) fn nested(self) -> Self {
+        if self.depth() > MOST_DEPTH { Self::TooDeep } else { self }
+    }
+
+    pub(super) fn and(self, other: Self) -> Self {
+        let mut sets = match self {
+            Self::All(sets) => sets,
+            set => vec![set.nested()],
+        };
+        sets.push(other.nested());
+        Self::All(sets)
+    }
+
+    fn or(self, other: Self) -> Self {
+        let mut sets = match self {
+            Self::Any(sets) => sets,
+            set => vec![set.nested()],
+        };
+        sets.push(other.nested());
+        Self::Any(sets)
+    }
+
+    fn without(self, other: Self) -> Self {
+        Self::Without(Box::new(match self {
+            Self::Without(sets) => {
+                let [kept, excluded] = *sets;
+                [kept, excluded.or(other)]
+            }
+            set => [set.nested(), other.nested()],
+        }))
+    }
 }
 
 fn linking_to(targets: impl IntoIterator<Item = impl Into<LinkTarget>>) -> Vec<Set> {
@@ -62,7 +123,20 @@ fn linking_to(targets: impl IntoIterator<Item = impl Into<LinkTarget>>) -> Vec<S
 
 impl NodeQuery {
     pub(crate) fn of(set: Set) -> Self {
-        Self { set, after: None, order: Order::Rising }
+        Self { set, after: None, lowest_after: None, order: Order::Rising }
+    }
+
+    /// Exactly the nodes that it lists.
+    pub(crate) fn into_set(self) -> Set {
+        match self.after {
+            Some(id) => self.set.and(Set::After(self.order, id)),
+            None => self.set,
+        }
+    }
+
+    /// A query in the same order, for the set that `change` makes of this one's nodes.
+    fn map_set(self, change: impl FnOnce(Set) -> Set) -> Self {
+        Self { order: self.order, ..Self::of(change(self.into_set())) }
     }
 
     /// Every node.
@@ -124,62 +198,53 @@ impl NodeQuery {
         Self::of(Set::Labelled(label.to_owned()))
     }
 
-    /// The nodes within a query's keys. Its order, and where it resumes, do not count.
+    /// The nodes that [`find`](crate::Readable::find) gives for a query.
     pub fn found_by(query: IndexQuery) -> Self {
         Self::of(Set::Found(Box::new(query)))
     }
 
-    /// The nodes that match a search, whatever their score.
+    /// The nodes that [`search`](crate::Readable::search) gives for a query.
     pub fn matching(query: SearchQuery) -> Self {
         Self::of(Set::Matching(query))
     }
 
     /// Only the nodes that `other` has too.
     pub fn and(self, other: Self) -> Self {
-        let mut sets = match self.set {
-            Set::All(sets) => sets,
-            set => vec![set],
-        };
-        sets.push(other.set);
-        Self { set: Set::All(sets), ..self }
+        self.map_set(|set| set.and(other.into_set()))
     }
 
     /// The nodes of `other` as well.
     pub fn or(self, other: Self) -> Self {
-        let mut sets = match self.set {
-            Set::Any(sets) => sets,
-            set => vec![set],
-        };
-        sets.push(other.set);
-        Self { set: Set::Any(sets), ..self }
+        self.map_set(|set| set.or(other.into_set()))
     }
 
     /// Only the nodes that `other` does not have.
     pub fn without(self, other: Self) -> Self {
-        let sets = match self.set {
-            Set::Without(sets) => {
-                let [kept, excluded] = *sets;
-                [kept, Self::of(excluded).or(other).set]
-            }
-            set => [set, other.set],
-        };
-        Self { set: Set::Without(Box::new(sets)), ..self }
+        self.map_set(|set| set.without(other.into_set()))
     }
 
     /// As well as these nodes, all that reach one of them by specific links. Unlike the other sets,
     /// this one is found in full before its first node is given, in a few bits a node.
     pub fn with_dependents(self) -> Self {
-        Self { set: Set::WithDependents(Box::new(self.set)), ..self }
+        self.map_set(|set| Set::WithDependents(Box::new(set.nested())))
     }
 
     /// Lists by falling internal id instead of rising.
     pub fn newest_first(self) -> Self {
-        Self { order: Order::Falling, ..self }
+        Self { order: Order::Falling, after: self.lowest_after.or(self.after), ..self }
     }
 
     /// Resumes after `id` in the query's order, in logarithmic time. It need not exist any more.
+    /// If this is called twice, the nodes come after both ids.
+    ///
+    /// To page through a combined query, call this last: `a.after(id).or(b)` has all of `b`.
     pub fn after(self, id: NodeId) -> Self {
-        Self { after: Some(id), ..self }
+        let lowest = self.lowest_after.map_or(id, |earlier| earlier.min(id));
+        let after = match self.order {
+            Order::Rising => self.after.map_or(id, |earlier| earlier.max(id)),
+            Order::Falling => lowest,
+        };
+        Self { after: Some(after), lowest_after: Some(lowest), ..self }
     }
 
     pub(crate) fn run(
@@ -202,6 +267,6 @@ impl NodeQuery {
     /// All its nodes at once.
     pub(crate) fn collect(&self, state: &State) -> Result<IdSet> {
         let mut next = self.run(state)?;
-        Ok(std::iter::from_fn(|| next(state).transpose()).collect::<Checked<_>>()?)
+        Ok(IdSet::from_fn(|| next(state))?)
     }
 }

@@ -21,13 +21,13 @@ use crate::engine::model::{NodeId, check_limit};
 use crate::engine::state::{State, UserTrees};
 use crate::error::{Checked, Result};
 
-/// How deep sets can be nested in each other.
-const MOST_DEPTH: u64 = 64;
 /// How many sets of one query can each need megabytes of memory.
 const MOST_COSTLY: u64 = 32;
 
 pub enum Seeker {
     Nodes,
+    /// The nodes after an id in one order, which need not be the order of the listing.
+    After(Order, NodeId),
     List(List),
     Key(List<Arc<UserTrees>>),
     /// They may name nodes that do not exist.
@@ -49,21 +49,20 @@ pub struct Opening<'a> {
 }
 
 impl Opening<'_> {
-    fn open(&mut self, set: &Set, depth: u64) -> Result<Seeker> {
-        check_limit("the nesting of a query", depth, MOST_DEPTH)?;
+    fn open(&mut self, set: &Set) -> Result<Seeker> {
         let state = self.state;
         state.check_cancel()?;
-        let mut each = |sets: &[Set]| {
-            sets.iter().map(|set| self.open(set, depth + 1)).collect::<Result<Vec<_>>>()
-        };
+        let mut each =
+            |sets: &[Set]| sets.iter().map(|set| self.open(set)).collect::<Result<Vec<_>>>();
         let seeker = match set {
             Set::All(sets) if sets.is_empty() => Seeker::Nodes,
             Set::All(sets) => Seeker::All(each(sets)?, 0),
             Set::Any(sets) => Seeker::any(each(sets)?),
-            Set::Without(sets) => Seeker::Without(Box::new([
-                self.open(&sets[0], depth + 1)?,
-                self.open(&sets[1], depth + 1)?,
-            ])),
+            Set::Without(sets) => {
+                Seeker::Without(Box::new([self.open(&sets[0])?, self.open(&sets[1])?]))
+            }
+            Set::After(order, id) => Seeker::After(*order, *id),
+            Set::TooDeep => unreachable!("the depth is checked before a set is opened"),
             Set::Named(id) => Seeker::List(List::named(IndexKind::DwitlitId, id)),
             Set::LinkingTo(target) => Seeker::List(target.backlinks()),
             Set::Ids(ids) => Seeker::Ids(ids.iter().copied().collect()),
@@ -80,14 +79,19 @@ impl Opening<'_> {
                     .strip_suffix('*')
                     .map_or_else(|| Set::Named(label.clone()), |it| Set::Prefix(it.to_owned()));
                 Seeker::Tested(
-                    Box::new(self.open(&named, depth)?),
+                    Box::new(self.open(&named)?),
                     Box::new(|_, record| Ok(record.link_count >= 2)),
                 )
             }
             Set::Found(query) if let Some(among) = &query.among => {
                 let all =
                     Set::Found(Box::new(IndexQuery { among: None, ..IndexQuery::clone(query) }));
-                Seeker::All(vec![self.open(among, depth + 1)?, self.open(&all, depth + 1)?], 0)
+                Seeker::All(vec![self.open(among)?, self.open(&all)?], 0)
+            }
+            Set::Found(query) if query.after.is_some() => {
+                self.count_costly()?;
+                let mut finder = query.open(state)?;
+                Seeker::Ids(IdSet::from_fn(|| finder.next(state))?)
             }
             Set::Found(query) => match query.range(state)? {
                 KeyRange::One(stretch) => Seeker::Key(stretch.list()),
@@ -108,18 +112,24 @@ impl Opening<'_> {
                     )
                 }
             },
-            Set::Matching(query) => Seeker::Matches(Box::new(Matches::new(query.plan(state)?))),
-            Set::WithDependents(set) => {
-                Seeker::Ids(with_dependents(state, self.open(set, depth + 1)?)?)
+            Set::Matching(query) if query.after.is_some() => {
+                self.count_costly()?;
+                Seeker::Ids(query.collect(state)?)
             }
+            Set::Matching(query) => Seeker::Matches(Box::new(Matches::new(query.plan(state)?))),
+            Set::WithDependents(set) => Seeker::Ids(with_dependents(state, self.open(set)?)?),
         };
         if matches!(set, Set::WithDependents(_))
             || matches!(seeker, Seeker::Unordered(_) | Seeker::Matches(_))
         {
-            self.costly += 1;
-            check_limit("the number of ranges and searches in a query", self.costly, MOST_COSTLY)?;
+            self.count_costly()?;
         }
         Ok(seeker)
+    }
+
+    fn count_costly(&mut self) -> Result<()> {
+        self.costly += 1;
+        check_limit("the number of ranges and searches in a query", self.costly, MOST_COSTLY)
     }
 }
 
@@ -165,7 +175,8 @@ fn with_dependents(state: &State, seeker: Seeker) -> Checked<IdSet> {
 
 impl Seeker {
     pub fn open(state: &State, set: &Set) -> Result<Self> {
-        Opening { state, costly: 0 }.open(set, 0)
+        set.check_depth()?;
+        Opening { state, costly: 0 }.open(set)
     }
 
     fn any(sets: Vec<Self>) -> Self {
@@ -205,6 +216,11 @@ impl Seeker {
         state.check_cancel()?;
         match self {
             Self::Nodes => order.seek_node(state, from),
+            Self::After(side, id) if side.place(from.0) > side.place(id.0) => {
+                order.seek_node(state, from)
+            }
+            Self::After(side, id) if *side == order => Ok(order.beyond(*id)),
+            Self::After(..) => Ok(None),
             Self::List(list) => order.seek(state, list, from),
             Self::Key(list) => order.seek(state, list, from),
             Self::Ids(ids) => match ids.seek(order, from) {

@@ -257,7 +257,7 @@ impl State {
     /// Takes in a node record. Writing and replaying both come through here.
     #[inline]
     pub fn apply_node(&mut self, node: &NodeRecord<'_>) {
-        self.tail.push(node, &self.indexes);
+        self.tail.push(node, &self.log, &self.indexes);
         self.counts.adjust(node, node.confirmed, u64::saturating_add);
         self.next_id = self.next_id.max(NodeId(node.id.0 + 1));
     }

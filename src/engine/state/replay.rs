@@ -92,7 +92,7 @@ impl State {
                         return Err(node.damage("a node's internal id is out of order"));
                     }
                     if counted {
-                        self.tail.push(&node, &self.indexes)
+                        self.tail.push(&node, &self.log, &self.indexes)
                     } else {
                         self.apply_node(&node)
                     }

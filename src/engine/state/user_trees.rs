@@ -9,6 +9,10 @@ use crate::engine::keys::Indexer;
 use crate::engine::model::NodeId;
 use crate::error::{Checked, Damage, Result};
 
+/// The most memory for one index's trees over the tail. Only a writer that could not count a node's
+/// keys leaves a tail that needs more, and the next one that can seals it.
+const MOST_UNSEALED_BYTES: usize = 512 << 20;
+
 /// By rising id.
 pub struct UserTrees {
     pub indexer: Arc<Indexer>,
@@ -99,8 +103,15 @@ impl State {
         if self.has_gap(index) {
             return Err(index.indexer.not_ready());
         }
-        let unsealed =
-            self.tail.runs().iter().map(|run| run.user_tree(&self.tail, &self.log, &index.indexer));
-        Ok(UserTrees { unsealed: unsealed.collect::<Result<_>>()?, ..UserTrees::sealed(index) })
+        let (mut unsealed, mut bytes) = (Vec::with_capacity(self.tail.runs().len()), 0);
+        for run in self.tail.runs() {
+            if bytes > MOST_UNSEALED_BYTES {
+                return Err(index.indexer.not_ready());
+            }
+            let tree = run.user_tree(&self.tail, &self.log, &index.indexer)?;
+            bytes += tree.memory.as_ref().map_or(0, Vec::len);
+            unsealed.push(tree);
+        }
+        Ok(UserTrees { unsealed, ..UserTrees::sealed(index) })
     }
 }

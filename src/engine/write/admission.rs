@@ -66,19 +66,16 @@ impl Admission {
     }
 
     /// Fails if `node` is past a limit, and passes `clash` each key of it that another node holds.
-    /// Gives how many bytes of keys it has seen.
     fn examine(
         &mut self,
         state: &State,
         node: Subject<'_>,
         mut clash: impl FnMut(&UserIndex, &[u8], NodeId) -> Result<()>,
-    ) -> Result<u64> {
-        const ENTRY_BYTES: u64 = 16;
+    ) -> Result<()> {
         self.pending.clear();
         if state.indexes.iter().any(|index| is_unique(&index)) {
             self.follow(state)?;
         }
-        let mut bytes = 0;
         for index in state.indexes.iter().filter(|index| index.indexer.may_hold(node.dwitlit_id)) {
             let indexer = &index.indexer;
             if indexer.definition.unique {
@@ -92,7 +89,6 @@ impl Admission {
                 &mut self.keys,
                 format_args!("the node {}", node.dwitlit_id.escape_ascii()),
             )?;
-            bytes += self.keys.iter().map(|key| key.len() as u64 + ENTRY_BYTES).sum::<u64>();
             for key in self.keys.iter().filter(|_| indexer.definition.unique) {
                 let hash = self.hasher.hash_one((indexer.number, key));
                 self.pending.push(hash);
@@ -101,7 +97,7 @@ impl Admission {
                 }
             }
         }
-        Ok(bytes)
+        Ok(())
     }
 
     /// Fails as setting `node` would once the nodes `gone` are removed, without changing anything.
@@ -114,7 +110,7 @@ impl Admission {
                 not_unique(state, state.next_id, index, node, key, holder)
             }
         };
-        self.examine(state, node, clash).map(drop)
+        self.examine(state, node, clash)
     }
 
     /// Takes in that the node which was examined last is the next in the tail.
@@ -141,19 +137,19 @@ fn holder(
 }
 
 impl Writer {
-    /// Fails unless the indexes can take a new node. Gives the bytes that its keys add to the backlog.
+    /// Fails unless the indexes can take a new node.
     #[inline]
-    pub(super) fn admit(&mut self, node: Subject<'_>) -> Result<u64> {
+    pub(super) fn admit(&mut self, node: Subject<'_>) -> Result<()> {
         if self.draft.indexes.is_empty() {
-            return Ok(0);
+            return Ok(());
         }
         self.prepare_unique_indexes()?;
         let (state, first_new) = (&self.draft, self.head.next_id);
         let refuse =
             |index: &_, key: &_, holder| not_unique(state, first_new, index, node, key, holder);
-        let bytes = self.admission.examine(&self.draft, node, refuse)?;
+        self.admission.examine(&self.draft, node, refuse)?;
         self.admission.admit();
-        Ok(bytes)
+        Ok(())
     }
 
     /// A writer's first change catches indexes up, but a unique one is needed before that.

@@ -42,8 +42,10 @@ impl Writer {
         {
             return Err(parent.not_ready());
         }
-        self.atomically(Self::seal_for_new_index)?;
-        self.edit_catalog(|indexes| indexes.push(UserIndex::new(indexer, false))).map(|()| number)
+        let index = UserIndex::new(indexer, false);
+        let planned = indexes.iter().chain([&index]).cloned().collect();
+        self.atomically(|writer| writer.seal_for_new_index(&planned))?;
+        self.edit_catalog(|indexes| indexes.push(index)).map(|()| number)
     }
 
     pub fn complete_index(&mut self, number: CommitNumber) -> Result<()> {
@@ -82,7 +84,7 @@ impl Writer {
         }
         if self.transaction.changes == 0 {
             if after.len() > before.len() {
-                self.seal_for_new_index()?;
+                self.seal_for_new_index(theirs)?;
             }
             for (number, _) in after
                 .into_iter()

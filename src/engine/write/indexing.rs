@@ -12,6 +12,7 @@ use super::jobs::{Job, Output, Patience, Placement, Task};
 use super::recent::Recent;
 use super::warmer::Warmer;
 use crate::engine::index::merge::Policy;
+use crate::engine::index::user::Catalog;
 use crate::engine::index::{Backlog, Shortcut};
 use crate::engine::state::State;
 use crate::engine::storage::{Offset, PAGE_SIZE};
@@ -93,7 +94,9 @@ impl Writer {
     /// Only a large transaction starts jobs before it commits. If it then rolls back, the work that
     /// is lost is in proportion to its own.
     pub(super) fn is_large(&self) -> bool {
-        let bytes = self.draft.log.end().since(self.head.log.end());
+        let written = self.draft.log.end().since(self.head.log.end());
+        let to_index = self.draft.tail.backlog.bytes.saturating_sub(self.head.tail.backlog.bytes);
+        let bytes = written.max(to_index);
         let doubled = Backlog { changes: self.transaction.changes * 2, bytes: bytes * 2 };
         doubled.reaches(self.tuning.full_tail, 1)
     }
@@ -231,14 +234,22 @@ impl Writer {
         self.catch_up_indexes()
     }
 
-    /// Leaves no seal running, since that would build no tree for an index that is defined now. The
-    /// tail is sealed too, as its backlog does not count the data that the index may read.
-    pub(super) fn seal_for_new_index(&mut self) -> Result<()> {
+    /// Leaves no seal running, since that would build no tree for an index that is defined now. A
+    /// tail that is long by the measure of the new `indexes` is sealed too.
+    pub(super) fn seal_for_new_index(&mut self, indexes: &Catalog) -> Result<()> {
         self.prepare_file()?;
         self.finish(Slot::Seal)?;
         let State { tail, log, segments, .. } = &*self.draft;
-        let backlog = Backlog { bytes: log.end().since(tail.start), ..tail.backlog };
-        if tail.len() > 0 && (backlog.reaches(self.tuning.long_tail, 1) || !segments.is_empty()) {
+        let mut backlog = Backlog { bytes: 0, ..tail.backlog };
+        let mut is_due = tail.len() > 0 && !segments.is_empty();
+        for slot in 0..tail.len() {
+            if is_due {
+                break;
+            }
+            backlog.bytes += indexes.backlog_bytes(&log.node(tail.get(slot).1)?, log);
+            is_due = backlog.reaches(self.tuning.long_tail, 1);
+        }
+        if is_due {
             self.start(Task::Seal(Shortcut::Filter))?;
             self.finish(Slot::Seal)?;
         }

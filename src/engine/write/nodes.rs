@@ -98,10 +98,8 @@ impl Writer {
             identity.data_key.map(|key| self.draft.find_data(key, node.data)).transpose()?;
         let packed = std::mem::take(&mut self.scratch);
         let dwitlit_id = node.dwitlit_id.as_bytes();
-        let key_bytes =
-            self.admit(Subject { id, dwitlit_id, packed_links: &packed, data: node.data })?;
+        self.admit(Subject { id, dwitlit_id, packed_links: &packed, data: node.data })?;
         self.change(|state, storage| {
-            state.tail.backlog.bytes += key_bytes;
             append(state, storage, id, &packed, node, identity, shared.flatten())
         })?;
         self.scratch = packed;

@@ -1,5 +1,7 @@
 //! Indexes of what nodes hold, and what is built on them.
 
+#[cfg(all(feature = "search", feature = "server", feature = "client"))]
+mod combining;
 #[cfg(feature = "json")]
 mod creating;
 mod golden;
@@ -12,6 +14,8 @@ mod removing;
 mod search;
 #[cfg(all(feature = "search", feature = "server", feature = "client"))]
 mod served;
+#[cfg(feature = "json")]
+mod tails;
 
 use dwitlit::*;
 
@@ -24,4 +28,10 @@ fn found(db: &impl Readable, query: IndexQuery) -> String {
 
 fn failure<T: std::fmt::Debug>(mut iter: Iter<T>) -> Error {
     iter.next().unwrap().unwrap_err()
+}
+
+/// How many seeds a test runs.
+#[cfg(all(feature = "search", feature = "server", feature = "client"))]
+fn seeds(usual: u64) -> u64 {
+    std::env::var("DWITLIT_SEEDS").map_or(usual, |count| count.parse().unwrap())
 }

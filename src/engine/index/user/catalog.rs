@@ -3,11 +3,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::UserTree;
+use super::{UserTree, subject};
 use crate::engine::encoding::{Decoder, put_varint, put_varints};
 use crate::engine::index::IndexKind;
 use crate::engine::keys::{IndexDefinition, Indexer, MAX_INDEXES};
-use crate::engine::log::NodeRecord;
+use crate::engine::log::{Log, NodeRecord};
 use crate::engine::model::{CommitNumber, NodeId};
 use crate::error::{Error, Result};
 
@@ -103,13 +103,30 @@ impl Catalog {
         Arc::make_mut(&mut self.0)
     }
 
-    /// The bytes that indexing a node has to read.
+    /// What a node adds to the bytes of a tail's [`Backlog`](crate::engine::index::Backlog): those
+    /// that indexing it reads, and those of keys that repeat its values.
+    ///
+    /// Writing, replaying, compacting and defining an index all measure the tail with this, so that
+    /// none of them leaves a tail that another would have sealed.
     #[inline]
-    pub fn bytes_to_read(&self, node: &NodeRecord<'_>) -> u64 {
-        let reads =
-            |index: &UserIndex| index.indexer.reads_data && index.indexer.may_hold(node.dwitlit_id);
-        let data = node.shared_data().filter(|_| self.iter().any(reads));
-        node.indexed_len().saturating_add(data.map_or(0, |data| data.blob.len))
+    pub fn backlog_bytes(&self, node: &NodeRecord<'_>, log: &Log) -> u64 {
+        /// No node's keys take much more than this, so larger data is not worth parsing.
+        const LARGE_DATA: u64 = 4 << 20;
+        let (mut data_bytes, mut key_bytes) = (0, 0);
+        for UserIndex { indexer, .. } in self.iter() {
+            if !indexer.reads_data || !indexer.may_hold(node.dwitlit_id) {
+                continue;
+            }
+            data_bytes = node.shared_data().map_or(0, |data| data.blob.len);
+            // A damaged node has no keys, and whoever indexes it reports the damage.
+            if indexer.may_repeat_values()
+                && data_bytes < LARGE_DATA
+                && let Ok(subject) = subject(indexer, node, log)
+            {
+                key_bytes += indexer.bytes_of_several_keys(subject);
+            }
+        }
+        node.indexed_len().saturating_add(data_bytes).saturating_add(key_bytes)
     }
 
     /// Checks a definition that is to be added.

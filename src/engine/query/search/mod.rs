@@ -15,7 +15,7 @@ pub use matcher::Matcher;
 #[cfg(all(any(test, fuzzing), feature = "search"))]
 pub use properties::check_search;
 
-use super::{Snapshot, indexes};
+use super::{IdSet, Snapshot, indexes};
 use crate::engine::index::user::UserIndex;
 use crate::engine::model::{Node, NodeId};
 use crate::engine::state::{State, UserTrees};
@@ -128,6 +128,13 @@ impl SearchQuery {
     pub(super) fn plan(&self, state: &State) -> Result<Plan> {
         let trees = indexes::open(state, self.chosen_index(state)?)?;
         Ok(Plan { clauses: Clauses::read(&self.text, trees.indexer.definition.stemmed)?, trees })
+    }
+
+    /// The nodes of all its hits at once.
+    pub(super) fn collect(&self, state: &State) -> Result<IdSet> {
+        let plan = self.plan(state)?;
+        let mut ranking = Ranking::new(&plan, self.after.map(|(score, id)| Rank { score, id }));
+        IdSet::from_fn(|| Ok(ranking.next(state, &plan)?.map(|rank| rank.id)))
     }
 
     pub(super) fn run(

@@ -90,6 +90,8 @@ struct Base<'a> {
 
 impl Base<'_> {
     fn node(&mut self, Live { record, confirmed }: Live<'_>) -> Result<()> {
+        self.backlog.changes += 1;
+        self.backlog.bytes += self.old.indexes.backlog_bytes(&record, &self.old.log);
         let data = match record.shared_data() {
             Some(data) => DataField::Apart(self.data(&record, data)?),
             None => record.data,
@@ -99,8 +101,6 @@ impl Base<'_> {
         let mut record = NodeRecord { confirmed, links, data, ..record };
         record.append(&mut self.log);
         self.counts.adjust(&record, confirmed, u64::saturating_add);
-        self.backlog.changes += 1;
-        self.backlog.bytes += self.old.indexes.bytes_to_read(&record);
         if self.log.pending.len() as u64 >= self.tuning.spill_bytes {
             self.log.flush(self.storage)?;
             self.storage.start_sync(self.log.end());
