@@ -15,7 +15,8 @@ use super::calls::{self, GENERIC_READ, GENERIC_WRITE, SecurityAttributes, outcom
 const LIST: u32 = 4;
 const REVISION: u32 = 1;
 const SHARE_ALL: u32 = 7;
-const WRITE_LIST: u32 = 0x4_0000;
+/// `SetSecurityInfo` reads the old list before it writes the new one.
+const READ_AND_WRITE_LIST: u32 = 0x2_0000 | 0x4_0000;
 
 /// A file's access control list, unless its file system has none.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -79,15 +80,37 @@ fn lacks_lists(error: &io::Error) -> bool {
     matches!(error.raw_os_error(), Some(calls::INVALID_FUNCTION | calls::NOT_SUPPORTED))
 }
 
-fn set_list(object: &impl AsRawHandle, list: &str) -> io::Result<()> {
+/// Whether a list takes entries from its folder.
+#[derive(Clone, Copy)]
+#[repr(u32)]
+enum Inheritance {
+    On = 0x2000_0000,
+    Off = 0x8000_0000,
+}
+
+/// A list's flags and its entries.
+fn split(list: &str) -> (&str, &str) {
+    list.split_at(list.find('(').unwrap_or(list.len()))
+}
+
+fn set_list(file: &File, list: &str, inheritance: Inheritance) -> io::Result<()> {
+    const FILE_OBJECT: i32 = 1;
     let descriptor = descriptor(list)?;
-    // SAFETY: the descriptor is whole, and only read.
-    match outcome(unsafe {
-        calls::SetKernelObjectSecurity(object.as_raw_handle(), LIST, descriptor.0)
-    }) {
-        Err(error) if lacks_lists(&error) => Ok(()),
-        set => set,
+    let (mut is_present, mut list) = (0, null_mut());
+    // SAFETY: the descriptor is whole.
+    outcome(unsafe {
+        calls::GetSecurityDescriptorDacl(descriptor.0, &mut is_present, &mut list, &mut 0)
+    })?;
+    // Setting no list would let everyone in.
+    if is_present == 0 {
+        return Err(ErrorKind::InvalidInput.into());
     }
+    let parts = LIST | inheritance as u32;
+    // SAFETY: the list lies within the descriptor, which outlives the call, and is only read.
+    let code =
+        unsafe { calls::SetSecurityInfo(file.as_raw_handle(), FILE_OBJECT, parts, 0, 0, list, 0) };
+    let error = io::Error::from_raw_os_error(code as i32);
+    if code == 0 || lacks_lists(&error) { Ok(()) } else { Err(error) }
 }
 
 /// Creates a file that must not exist yet, with its folder's usual access.
@@ -168,8 +191,9 @@ impl Access {
     pub fn private_folder(within: &Path) -> io::Result<tempfile::TempDir> {
         let folder = tempfile::Builder::new().prefix(".dwitlit-").tempdir_in(within)?;
         set_list(
-            &super::open_with(folder.path(), WRITE_LIST)?,
+            &super::open_with(folder.path(), READ_AND_WRITE_LIST)?,
             &format!("D:P{}", own_entry("OICI")?),
+            Inheritance::Off,
         )?;
         Ok(folder)
     }
@@ -177,7 +201,7 @@ impl Access {
     /// The list of a copy: these entries and none of its folder's, and every right for its maker.
     fn for_copy(&self) -> io::Result<Option<String>> {
         let list = self.0.as_deref().filter(|list| !list.contains("NO_ACCESS_CONTROL"));
-        let entries = list.map(|list| &list[list.find('(').unwrap_or(list.len())..]);
+        let entries = list.map(|list| split(list).1);
         entries.map(|entries| Ok(format!("D:P{entries}{}", own_entry("")?))).transpose()
     }
 
@@ -195,10 +219,16 @@ impl Access {
     /// Gives this list to a file that takes the original's place. Its maker stays its owner.
     pub fn give_to_replacement(&self, file: &File) -> io::Result<()> {
         let Some(list) = &self.0 else { return Ok(()) };
-        // The flag `AI`, for a list that follows its folder's, is only kept if `AR` asks for that.
-        let (flags, entries) = list.split_at(list.find('(').unwrap_or(list.len()));
-        let list = &[&flags.replace("AI", "ARAI"), entries].concat();
-        let file = calls::ReOpenFile(file.as_raw_handle(), WRITE_LIST, SHARE_ALL, 0);
-        set_list(&OwnedHandle::try_from(file).map_err(|_| io::Error::last_os_error())?, list)
+        let file = calls::ReOpenFile(file.as_raw_handle(), READ_AND_WRITE_LIST, SHARE_ALL, 0);
+        let file = File::from(OwnedHandle::try_from(file).map_err(|_| io::Error::last_os_error())?);
+        let (flags, entries) = split(list);
+        if !flags.contains('P') && (flags.contains("AI") || entries.contains("ID;")) {
+            set_list(&file, list, Inheritance::On)?;
+            // That takes the folder's entries anew. They differ if the original was moved here.
+            if Self::of(&file)?.0.is_none_or(|given| split(&given).1 == entries) {
+                return Ok(());
+            }
+        }
+        set_list(&file, list, Inheritance::Off)
     }
 }

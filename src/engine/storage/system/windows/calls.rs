@@ -123,7 +123,22 @@ unsafe extern "system" {
         len: u32,
         needed: &mut u32,
     ) -> i32;
-    pub fn SetKernelObjectSecurity(object: RawHandle, parts: u32, descriptor: *mut c_void) -> i32;
+    pub fn GetSecurityDescriptorDacl(
+        descriptor: *mut c_void,
+        is_present: &mut i32,
+        list: &mut *mut c_void,
+        is_default: &mut i32,
+    ) -> i32;
+    /// It returns an error code, or zero.
+    pub fn SetSecurityInfo(
+        object: RawHandle,
+        kind: i32,
+        parts: u32,
+        owner: usize,
+        group: usize,
+        list: *mut c_void,
+        audit_list: usize,
+    ) -> u32;
     pub fn ConvertSidToStringSidW(sid: *mut c_void, text: &mut *mut c_void) -> i32;
     pub fn ConvertSecurityDescriptorToStringSecurityDescriptorW(
         descriptor: *mut c_void,
