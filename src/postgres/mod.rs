@@ -1,11 +1,15 @@
 //! The nine functions on PostgreSQL. Constraints keep the rules, so any number of machines can write.
 
-mod address;
+mod connect;
+mod connection;
+mod fault;
 mod pool;
 mod reading;
+mod schema;
 mod writing;
 
 use std::fmt;
+use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
 use crate::engine::db::store::Sealed;
@@ -33,18 +37,25 @@ use pool::Pool;
 pub struct Postgres(Arc<Pool>);
 
 impl Postgres {
-    /// Connects to a `postgres://` URL, and creates the tables if they are missing.
+    /// Connects to a `postgres://` URL as `psql` would.
     ///
-    /// A password that the URL lacks is taken from `PGPASSWORD`. `sslmode` and `sslrootcert` mean
-    /// what they do to `psql`, except that `verify-ca` checks the host's name too.
+    /// What the URL leaves out comes from variables such as `PGHOST` and `PGSSLMODE`, and from
+    /// `~/.pgpass`. A setting that cannot be honoured is refused by name. `docs/postgres.md` lists them.
+    ///
+    /// The tables are in the first schema of the search path. The first call that adds a node
+    /// creates them, and until then the database reads as empty.
     pub fn connect(url: &str) -> Result<Self> {
-        Pool::connect(address::Address::parse(url)?).map(Arc::new).map(Self)
+        Pool::connect(connect::Settings::from_url(url)?).map(Arc::new).map(Self)
     }
 }
 
 /// An id that is too high for the column belongs to no node, like the -1 that it becomes.
 fn key(id: NodeId) -> i64 {
     id.0.try_into().unwrap_or(-1)
+}
+
+fn random() -> u64 {
+    RandomState::new().hash_one(0)
 }
 
 impl Sealed for Postgres {}
@@ -95,6 +106,6 @@ impl Store for Postgres {
 
 impl fmt::Debug for Postgres {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Postgres").field("url", &self.0.address.shown).finish_non_exhaustive()
+        f.debug_struct("Postgres").field("url", &self.0.settings.shown).finish_non_exhaustive()
     }
 }

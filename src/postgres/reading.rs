@@ -2,10 +2,10 @@
 
 use std::sync::Mutex;
 
-use postgres::Row;
-use postgres::types::ToSql;
+use tokio_postgres::Row;
 
-use super::pool::{Attempt, Connection};
+use super::connection::{Connection, Parameter};
+use super::fault::Attempt;
 use super::{Postgres, key};
 use crate::engine::model::{self, dwitlit_id, link_list};
 use crate::engine::query::{Order, Set, Watch};
@@ -21,7 +21,7 @@ const PAGE_BYTES: i64 = 16 << 20;
 macro_rules! listing {
     ($exists:literal, $rows:literal) => {
         concat!(
-            "SELECT (SELECT CAST(coalesce(sum(changes), 0) AS BIGINT) FROM dwitlit_changes), ",
+            "SELECT (SELECT CAST(coalesce(sum(changes), 0) AS BIGINT) FROM @dwitlit_changes), ",
             $exists,
             ", array_agg(a ORDER BY a, b), array_agg(b ORDER BY a, b), array_agg(c ORDER BY a, b) FROM (",
             $rows,
@@ -32,43 +32,43 @@ macro_rules! listing {
 
 const ALL: &str = listing!(
     "CAST($3 AS TEXT) = ''",
-    "SELECT internal_id, CAST($2 AS BIGINT), CAST('' AS TEXT) FROM data_nodes WHERE internal_id > $1 ORDER BY 1"
+    "SELECT internal_id, CAST($2 AS BIGINT), CAST('' AS TEXT) FROM @data_nodes WHERE internal_id > $1 ORDER BY 1"
 );
 const NAMED: &str = listing!(
     "true",
-    "SELECT internal_id, CAST($2 AS BIGINT), CAST('' AS TEXT) FROM data_nodes
-     WHERE dwitlit_id_id = (SELECT dwitlit_id_id FROM dwitlit_ids WHERE dwitlit_id = $3) AND internal_id > $1 ORDER BY 1"
+    "SELECT internal_id, CAST($2 AS BIGINT), CAST('' AS TEXT) FROM @data_nodes
+     WHERE dwitlit_id_id = (SELECT dwitlit_id_id FROM @dwitlit_ids WHERE dwitlit_id = $3) AND internal_id > $1 ORDER BY 1"
 );
 const GENERAL: &str = listing!(
     "true",
-    "SELECT source_internal_id, link_index, CAST('' AS TEXT) FROM links
-     WHERE dwitlit_id_id = (SELECT dwitlit_id_id FROM dwitlit_ids WHERE dwitlit_id = $3) AND target_internal_id IS NULL
+    "SELECT source_internal_id, link_index, CAST('' AS TEXT) FROM @links
+     WHERE dwitlit_id_id = (SELECT dwitlit_id_id FROM @dwitlit_ids WHERE dwitlit_id = $3) AND target_internal_id IS NULL
      AND (source_internal_id, link_index) > ($1, $2) ORDER BY 1, 2"
 );
 const SPECIFIC: &str = listing!(
-    "EXISTS (SELECT 1 FROM data_nodes WHERE internal_id = $3)",
-    "SELECT source_internal_id, link_index, CAST('' AS TEXT) FROM links
+    "EXISTS (SELECT 1 FROM @data_nodes WHERE internal_id = $3)",
+    "SELECT source_internal_id, link_index, CAST('' AS TEXT) FROM @links
      WHERE target_internal_id = $3 AND (source_internal_id, link_index) > ($1, $2) ORDER BY 1, 2"
 );
 const LINKS: &str = listing!(
-    "EXISTS (SELECT 1 FROM data_nodes WHERE internal_id = $3) AND CAST($2 AS BIGINT) >= -1",
-    "SELECT link_index, coalesce(target_internal_id, -1), dwitlit_id FROM links JOIN dwitlit_ids USING (dwitlit_id_id)
+    "EXISTS (SELECT 1 FROM @data_nodes WHERE internal_id = $3) AND CAST($2 AS BIGINT) >= -1",
+    "SELECT link_index, coalesce(target_internal_id, -1), dwitlit_id FROM @links JOIN @dwitlit_ids USING (dwitlit_id_id)
      WHERE source_internal_id = $3 AND link_index > $1 ORDER BY 1"
 );
 
 const NODES: &str = "
     SELECT internal_id, dwitlit_id, data, confirmation_flag, content_hash,
-        ARRAY(SELECT (SELECT dwitlit_id FROM dwitlit_ids WHERE dwitlit_id_id = links.dwitlit_id_id)
-            FROM links WHERE source_internal_id = internal_id ORDER BY link_index),
-        ARRAY(SELECT target_internal_id FROM links WHERE source_internal_id = internal_id ORDER BY link_index)
-    FROM data_nodes JOIN dwitlit_ids USING (dwitlit_id_id) JOIN data_table USING (data_id) WHERE internal_id = ANY($1)";
+        ARRAY(SELECT (SELECT dwitlit_id FROM @dwitlit_ids WHERE dwitlit_id_id = links.dwitlit_id_id)
+            FROM @links WHERE source_internal_id = internal_id ORDER BY link_index),
+        ARRAY(SELECT target_internal_id FROM @links WHERE source_internal_id = internal_id ORDER BY link_index)
+    FROM @data_nodes JOIN @dwitlit_ids USING (dwitlit_id_id) JOIN @data_table USING (data_id) WHERE internal_id = ANY($1)";
 
 /// The ids, names and sizes of the nodes that come after the id `$1` and the name `$2`.
 macro_rules! choosing {
     ($rest:literal) => {
         concat!(
-            "SELECT internal_id, dwitlit_id, (SELECT CAST(length(data) AS BIGINT) FROM data_table WHERE data_id = data_nodes.data_id)
-             FROM data_nodes JOIN dwitlit_ids USING (dwitlit_id_id) WHERE ",
+            "SELECT internal_id, dwitlit_id, (SELECT CAST(length(data) AS BIGINT) FROM @data_table WHERE data_id = data_nodes.data_id)
+             FROM @data_nodes JOIN @dwitlit_ids USING (dwitlit_id_id) WHERE ",
             $rest,
             " LIMIT 1000"
         )
@@ -100,22 +100,26 @@ fn backlink((source, link_index, _): (i64, i64, String)) -> Backlink {
     Backlink { source: node_id(source), link_index: link_index as u32 }
 }
 
+fn nothing<T: 'static>() -> Iter<T> {
+    Iter::new(Watch::Nothing, || Ok(None))
+}
+
 /// An invalid id belongs to no node, and may hold what text cannot.
 fn bindable(id: &str) -> String {
     if dwitlit_id::is_valid(id.as_bytes()) { id.to_owned() } else { "~".to_owned() }
 }
 
 impl Postgres {
-    /// `None` if its subject does not exist.
+    /// `None` if its subject does not exist, or there are no tables yet.
     fn listing<T: 'static>(
         &self,
         sql: &'static str,
-        subject: impl ToSql + Send + Sync + 'static,
+        subject: impl Parameter + Send + 'static,
         item: fn((i64, i64, String)) -> T,
     ) -> Result<Option<Iter<T>>> {
         let (db, watch) = (self.clone(), self.0.watch());
         let fetch = move |(a, b): (i64, i64)| {
-            db.0.attempt(|connection| {
+            db.0.read(|connection| {
                 let row = connection.row(sql, &[&a, &b, &subject])?;
                 let numbers = |column| {
                     row.try_get::<_, Option<Vec<i64>>>(column).map(Option::unwrap_or_default)
@@ -130,13 +134,12 @@ impl Postgres {
                 Ok(Page { changes: row.try_get(0)?, exists: row.try_get(1)?, rows })
             })
         };
-        let Page { changes, exists, rows } = fetch((-1, -1))?;
+        let Some(Page { changes, exists, rows }) = fetch((-1, -1))? else { return Ok(None) };
         let (mut is_last, mut rows, mut after) = (rows.len() < PAGE, rows.into_iter(), (-1, -1));
         let step = move || {
             if rows.len() == 0 && !is_last {
-                let page = Some(fetch(after)?)
-                    .filter(|page| page.changes == changes)
-                    .ok_or(Error::Modified)?;
+                let page =
+                    fetch(after)?.filter(|page| page.changes == changes).ok_or(Error::Modified)?;
                 (is_last, rows) = (page.rows.len() < PAGE, page.rows.into_iter());
             }
             Ok(rows.next().inspect(|row| after = (row.0, row.1)).map(item))
@@ -151,8 +154,7 @@ impl Postgres {
         item: fn((i64, i64, String)) -> T,
     ) -> Iter<T> {
         self.listing(sql, subject, item)
-            .and_then(|it| it.ok_or(Error::Modified))
-            .unwrap_or_else(Iter::failed)
+            .map_or_else(Iter::failed, |listing| listing.unwrap_or_else(nothing))
     }
 
     pub(super) fn ids(&self, dwitlit_id: Option<&str>) -> Iter<NodeId> {
@@ -175,7 +177,7 @@ impl Postgres {
     }
 
     pub(super) fn get(&self, id: NodeId) -> Result<Option<Node>> {
-        self.0.attempt(|connection| Ok(self.nodes(connection, &[key(id)])?.pop()))
+        Ok(self.0.read(|connection| Ok(self.nodes(connection, &[key(id)])?.pop()))?.flatten())
     }
 
     /// Those of `ids` that exist, in no order.
@@ -195,7 +197,9 @@ impl Postgres {
             && links.iter().all(|link| link.target() < Some(id));
         let hash = <[u8; 32]>::try_from(row.try_get::<_, &[u8]>(4)?).ok().filter(|_| is_sound);
         let hash = hash.ok_or_else(|| {
-            self.0.refusal("corrupt", &format!("the rows of node {id} were not written by dwitlit"))
+            self.0
+                .settings
+                .refusal("corrupt", &format!("the rows of node {id} were not written by dwitlit"))
         })?;
         let mut packed = Vec::new();
         link_list::pack(id, &links, &mut packed);
@@ -211,34 +215,36 @@ impl Postgres {
 
     /// Like [`Readable::find_by_hash`](crate::Readable::find_by_hash).
     pub fn find_by_hash(&self, hash: ContentHash) -> Result<Option<NodeId>> {
-        self.0.attempt(|connection| {
+        let found = self.0.read(|connection| {
             let rows = connection.query(
-                "SELECT internal_id FROM data_nodes WHERE content_hash = $1",
+                "SELECT internal_id FROM @data_nodes WHERE content_hash = $1",
                 &[&&hash.as_bytes()[..]],
             )?;
             Ok(rows.first().map(|row| row.try_get(0)).transpose()?.map(node_id))
-        })
+        })?;
+        Ok(found.flatten())
     }
 
     /// The counts, by a scan. The two sizes are 0.
     pub fn stats(&self) -> Result<Stats> {
         const COUNTS: &str = "SELECT count(*), count(CASE WHEN confirmation_flag THEN 1 END),
-            (SELECT count(*) FROM links WHERE target_internal_id IS NULL), (SELECT count(target_internal_id) FROM links),
-            (SELECT last_value + CASE WHEN is_called THEN 1 ELSE 0 END FROM dwitlit_node_numbers) FROM data_nodes";
-        self.0.attempt(|connection| {
+            (SELECT count(*) FROM @links WHERE target_internal_id IS NULL), (SELECT count(target_internal_id) FROM @links),
+            (SELECT last_value + CASE WHEN is_called THEN 1 ELSE 0 END FROM @dwitlit_node_numbers) FROM @data_nodes";
+        let counts = self.0.read(|connection| {
             let row = connection.row(COUNTS, &[])?;
             let count = |column| row.try_get::<_, i64>(column).map(|count| count as u64);
-            let (nodes, confirmed_nodes, general_links, specific_links) =
-                (count(0)?, count(1)?, count(2)?, count(3)?);
-            Ok(Stats {
-                nodes,
-                confirmed_nodes,
-                general_links,
-                specific_links,
-                next_id: NodeId(count(4)?),
-                file_bytes: 0,
-                reclaimable_bytes: 0,
-            })
+            Ok([count(0)?, count(1)?, count(2)?, count(3)?, count(4)?])
+        })?;
+        let [nodes, confirmed_nodes, general_links, specific_links, next_id] =
+            counts.unwrap_or([0, 0, 0, 0, 1]);
+        Ok(Stats {
+            nodes,
+            confirmed_nodes,
+            general_links,
+            specific_links,
+            next_id: NodeId(next_id),
+            file_bytes: 0,
+            reclaimable_bytes: 0,
         })
     }
 
@@ -253,6 +259,19 @@ impl Postgres {
     /// their order.
     pub fn load_nodes_with_prefix(&self, prefix: &str) -> Iter<Node> {
         self.load_selected(NodeQuery::with_prefix(prefix))
+    }
+
+    /// A connection that sees one moment for as long as it lives. `None` if there are no tables yet.
+    fn begin_snapshot(&self) -> Result<Option<Connection>> {
+        // Looking first replaces a connection that has been lost.
+        if self.0.read(|connection| connection.run("SELECT 1"))?.is_none() {
+            return Ok(None);
+        }
+        let begun = self.0.take().and_then(|mut connection| {
+            connection.run("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")?;
+            Ok(Some(connection))
+        });
+        begun.map_err(|fault| self.0.explain(fault))
     }
 
     /// It takes only those queries, and that for one dwitlit id in either order.
@@ -271,7 +290,7 @@ impl Postgres {
             }
             _ => {
                 return Iter::failed(
-                    self.0.refusal("needs_file", "this query needs a database file"),
+                    self.0.settings.refusal("needs_file", "this query needs a database file"),
                 );
             }
         };
@@ -279,15 +298,9 @@ impl Postgres {
             query.after.map_or(if query.order == Order::Rising { -1 } else { i64::MAX }, key),
             subject.clone(),
         );
-        // Looking first replaces a connection that has been lost.
-        let begun = self.0.attempt(|connection| connection.run("SELECT 1")).and_then(|()| {
-            let begin = |mut it: Connection| {
-                it.run("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").map(|()| it)
-            };
-            self.0.take().and_then(begin).map_err(|fault| self.0.explain(fault))
-        });
-        let (connection, db, mut page) = match begun {
-            Ok(connection) => (Mutex::new(connection), self.clone(), Vec::new()),
+        let (connection, db, mut page) = match self.begin_snapshot() {
+            Ok(Some(connection)) => (Mutex::new(connection), self.clone(), Vec::new()),
+            Ok(None) => return nothing(),
             Err(error) => return Iter::failed(error),
         };
         let mut fill = move |db: &Self, page: &mut Vec<Node>| -> Attempt<()> {

@@ -2,8 +2,11 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::pool::{Attempt, Connection, Fault};
+use super::connection::{Connection, per_message};
+use super::fault::{Attempt, Fault};
+use super::pool::Access;
 use super::{Postgres, key};
+use crate::engine::encoding::padded;
 use crate::engine::model::{Preimage, check_limit};
 use crate::{
     ContentHash, Error, Link, MergeReport, NewNode, Node, NodeId, NodeQuery, Readable, Removal,
@@ -32,40 +35,62 @@ fn find(
     connection: &mut Connection,
     hashes: &[ContentHash],
 ) -> Attempt<HashMap<ContentHash, (i64, bool)>> {
-    const FIND: &str = "SELECT content_hash, internal_id, confirmation_flag FROM data_nodes WHERE content_hash = ANY($1)";
-    let rows = connection
-        .query(FIND, &[&Vec::from_iter(hashes.iter().map(|hash| &hash.as_bytes()[..]))])?;
-    rows.iter()
-        .map(|row| {
-            Ok((
-                crate::engine::encoding::padded(row.try_get(0)?).into(),
-                (row.try_get(1)?, row.try_get(2)?),
-            ))
-        })
-        .collect()
+    const FIND: &str = "SELECT content_hash, internal_id, confirmation_flag FROM @data_nodes WHERE content_hash = ANY($1)";
+    let mut found = HashMap::new();
+    for hashes in per_message(hashes, size_of_val) {
+        let hashes = column(hashes, |hash| &hash.as_bytes()[..]);
+        for row in connection.query(FIND, &[&hashes])? {
+            found.insert(padded(row.try_get(0)?).into(), (row.try_get(1)?, row.try_get(2)?));
+        }
+    }
+    Ok(found)
+}
+
+fn column<'a, R, T>(rows: &'a [R], value: impl Fn(&'a R) -> T) -> Vec<T> {
+    rows.iter().map(value).collect()
 }
 
 /// New internal ids, rising.
 fn draw(connection: &mut Connection, count: usize) -> Attempt<Vec<i64>> {
-    let rows = connection.query("SELECT nextval('dwitlit_node_numbers') FROM generate_series(1, CAST($1 AS BIGINT)) ORDER BY 1", &[&(count as i64)])?;
+    let rows = connection.query("SELECT nextval('@dwitlit_node_numbers') FROM generate_series(1, CAST($1 AS BIGINT)) ORDER BY 1", &[&(count as i64)])?;
     Ok(rows.iter().map(|row| row.try_get(0)).collect::<Result<_, _>>()?)
 }
 
 /// Says how many flags changed.
 fn set_flags(connection: &mut Connection, ids: &[i64], confirmed: bool) -> Attempt<u64> {
-    const FLAG: &str = "UPDATE data_nodes SET confirmation_flag = $2 WHERE internal_id = ANY($1) AND confirmation_flag <> $2 RETURNING 1";
+    const FLAG: &str = "UPDATE @data_nodes SET confirmation_flag = $2 WHERE internal_id = ANY($1) AND confirmation_flag <> $2 RETURNING 1";
     Ok(connection.query(FLAG, &[&ids, &confirmed])?.len() as u64)
 }
 
-fn insert(connection: &mut Connection, rows: &[Row<'_>]) -> Attempt<()> {
-    const NAMES: &str = "INSERT INTO dwitlit_ids (dwitlit_id) SELECT unnest(CAST($1 AS TEXT[])) ON CONFLICT (dwitlit_id) DO NOTHING RETURNING dwitlit_id, dwitlit_id_id";
+/// The row number of each of these dwitlit ids. Those that are new are inserted.
+fn number_names<'a>(
+    connection: &mut Connection,
+    mut unknown: BTreeSet<&'a str>,
+) -> Attempt<HashMap<&'a str, i64>> {
+    const INSERT: &str = "INSERT INTO @dwitlit_ids (dwitlit_id) SELECT unnest($1) ON CONFLICT (dwitlit_id) DO NOTHING RETURNING dwitlit_id, dwitlit_id_id";
     const KNOWN: &str =
-        "SELECT dwitlit_id, dwitlit_id_id FROM dwitlit_ids WHERE dwitlit_id = ANY($1)";
+        "SELECT dwitlit_id, dwitlit_id_id FROM @dwitlit_ids WHERE dwitlit_id = ANY($1)";
+    let mut numbers = HashMap::new();
+    for sql in [KNOWN, INSERT, KNOWN] {
+        // In one order, so that two writers cannot each wait for the other's.
+        let sorted = Vec::from_iter(unknown.iter().copied());
+        for names in per_message(&sorted, |name| name.len()) {
+            for row in connection.query(sql, &[&names])? {
+                if let Some(name) = unknown.take(row.try_get::<_, &str>(0)?) {
+                    numbers.insert(name, row.try_get(1)?);
+                }
+            }
+        }
+    }
+    if unknown.is_empty() { Ok(numbers) } else { Err(Fault::Raced) }
+}
+
+fn insert(connection: &mut Connection, rows: &[Row<'_>]) -> Attempt<()> {
     const DATA: &str =
-        "INSERT INTO data_table SELECT * FROM unnest(CAST($1 AS BIGINT[]), CAST($2 AS BYTEA[]))";
-    const NODES: &str = "INSERT INTO data_nodes SELECT * FROM unnest(CAST($1 AS BIGINT[]), CAST($2 AS BIGINT[]), CAST($1 AS BIGINT[]),
+        "INSERT INTO @data_table SELECT * FROM unnest(CAST($1 AS BIGINT[]), CAST($2 AS BYTEA[]))";
+    const NODES: &str = "INSERT INTO @data_nodes SELECT * FROM unnest(CAST($1 AS BIGINT[]), CAST($2 AS BIGINT[]), CAST($1 AS BIGINT[]),
         CAST($3 AS BIGINT[]), CAST($4 AS BOOLEAN[]), CAST($5 AS BYTEA[]))";
-    const LINKS: &str = "INSERT INTO links (source_internal_id, dwitlit_id_id, target_internal_id, link_index)
+    const LINKS: &str = "INSERT INTO @links (source_internal_id, dwitlit_id_id, target_internal_id, link_index)
         SELECT * FROM unnest(CAST($1 AS BIGINT[]), CAST($2 AS BIGINT[]), CAST($3 AS BIGINT[]), CAST($4 AS BIGINT[]))";
     for row in rows {
         check_limit(
@@ -82,28 +107,12 @@ fn insert(connection: &mut Connection, rows: &[Row<'_>]) -> Attempt<()> {
         rows.iter()
             .flat_map(|row| (0i64..).zip(&row.links).map(|(index, link)| (row.id, index, link)))
     };
-    // In one order, so that two writers cannot each wait for the other's.
-    let mut unknown = BTreeSet::from_iter(
-        rows.iter().map(|row| row.dwitlit_id).chain(links().map(|it| it.2.dwitlit_id())),
-    );
-    let mut names = HashMap::new();
-    for sql in [KNOWN, NAMES, KNOWN] {
-        if !unknown.is_empty() {
-            for row in connection.query(sql, &[&Vec::from_iter(&unknown)])? {
-                names.extend(
-                    unknown.take(row.try_get::<_, &str>(0)?).zip(Some(row.try_get::<_, i64>(1)?)),
-                );
-            }
-        }
-    }
-    if !unknown.is_empty() {
-        return Err(Fault::Raced);
-    }
-    fn column<'a, 'r, T>(rows: &'a [Row<'r>], value: impl Fn(&'a Row<'r>) -> T) -> Vec<T> {
-        rows.iter().map(value).collect()
+    let names = rows.iter().map(|row| row.dwitlit_id).chain(links().map(|it| it.2.dwitlit_id()));
+    let names = number_names(connection, names.collect())?;
+    for rows in per_message(rows, |row| row.data.len()) {
+        connection.query(DATA, &[&column(rows, |row| row.id), &column(rows, |row| row.data)])?;
     }
     let ids = column(rows, |row| row.id);
-    connection.query(DATA, &[&ids, &column(rows, |row| row.data)])?;
     let (own, lengths) =
         (column(rows, |row| names[row.dwitlit_id]), column(rows, |row| row.links.len() as i64));
     connection.query(
@@ -116,12 +125,12 @@ fn insert(connection: &mut Connection, rows: &[Row<'_>]) -> Attempt<()> {
             &column(rows, |row| &row.hash.as_bytes()[..]),
         ],
     )?;
-    let (sources, linked, targets, indexes): (Vec<_>, Vec<_>, Vec<_>, Vec<_>) = links()
-        .map(|(source, index, link)| {
-            (source, names[link.dwitlit_id()], link.target().map(key), index)
-        })
-        .collect();
-    if !sources.is_empty() {
+    let links = Vec::from_iter(links().map(|(source, index, link)| {
+        (source, names[link.dwitlit_id()], link.target().map(key), index)
+    }));
+    for links in per_message(&links, size_of_val) {
+        let (sources, linked, targets, indexes): (Vec<_>, Vec<_>, Vec<_>, Vec<_>) =
+            links.iter().copied().collect();
         connection.query(LINKS, &[&sources, &linked, &targets, &indexes])?;
     }
     Ok(())
@@ -129,17 +138,14 @@ fn insert(connection: &mut Connection, rows: &[Row<'_>]) -> Attempt<()> {
 
 /// A node's hash, unless a specific link's target does not exist under that dwitlit id.
 fn identify(connection: &mut Connection, node: NewNode<'_>) -> Attempt<Option<ContentHash>> {
-    const TARGETS: &str = "SELECT internal_id, dwitlit_id, content_hash FROM data_nodes JOIN dwitlit_ids USING (dwitlit_id_id) WHERE internal_id = ANY($1)";
+    const TARGETS: &str = "SELECT internal_id, dwitlit_id, content_hash FROM @data_nodes JOIN @dwitlit_ids USING (dwitlit_id_id) WHERE internal_id = ANY($1)";
     let (ids, mut targets) =
         (Vec::from_iter(node.links.iter().filter_map(Link::target).map(key)), HashMap::new());
-    if !ids.is_empty() {
+    for ids in per_message(&ids, size_of_val) {
         for row in connection.query(TARGETS, &[&ids])? {
             targets.insert(
                 row.try_get::<_, i64>(0)?,
-                (
-                    row.try_get::<_, String>(1)?,
-                    ContentHash::from(crate::engine::encoding::padded(row.try_get(2)?)),
-                ),
+                (row.try_get::<_, String>(1)?, ContentHash::from(padded(row.try_get(2)?))),
             );
         }
     }
@@ -161,7 +167,7 @@ fn identify(connection: &mut Connection, node: NewNode<'_>) -> Attempt<Option<Co
 impl Postgres {
     pub(super) fn set(&self, node: NewNode<'_>) -> Result<Option<NodeId>> {
         node.check()?;
-        let id = self.0.write(|connection| {
+        let id = self.0.write(Access::Add, |connection| {
             let Some(hash) = identify(connection, node)? else { return Ok((None, false)) };
             if let Some(&(id, held)) = find(connection, &[hash])?.get(&hash) {
                 return match node.confirmed.filter(|&flag| flag != held) {
@@ -184,46 +190,49 @@ impl Postgres {
             )?;
             Ok((Some(id), true))
         })?;
-        Ok(id.map(|id| NodeId(id as u64)))
+        Ok(id.flatten().map(|id| NodeId(id as u64)))
     }
 
     pub(super) fn set_flag(&self, id: NodeId, confirmed: bool) -> Result<bool> {
-        self.0.write(|connection| {
+        let exists = self.0.write(Access::Change, |connection| {
             let has_changed = set_flags(connection, &[key(id)], confirmed)? > 0;
             Ok((
                 has_changed
                     || !connection
-                        .query("SELECT 1 FROM data_nodes WHERE internal_id = $1", &[&key(id)])?
+                        .query("SELECT 1 FROM @data_nodes WHERE internal_id = $1", &[&key(id)])?
                         .is_empty(),
                 has_changed,
             ))
-        })
+        })?;
+        Ok(exists.unwrap_or(false))
     }
 
     pub(super) fn remove(&self, id: NodeId) -> Result<Removal> {
         let (id, mut has_tried) = (key(id), false);
-        self.0.write(|connection| {
+        let removal = self.0.write(Access::Change, |connection| {
             if !connection
-                .query("SELECT 1 FROM links WHERE target_internal_id = $1 LIMIT 1", &[&id])?
+                .query("SELECT 1 FROM @links WHERE target_internal_id = $1 LIMIT 1", &[&id])?
                 .is_empty()
             {
                 return Ok((Removal::Referenced, false));
             } else if connection
-                .query("DELETE FROM data_nodes WHERE internal_id = $1 RETURNING 1", &[&id])?
+                .query("DELETE FROM @data_nodes WHERE internal_id = $1 RETURNING 1", &[&id])?
                 .is_empty()
             {
                 // The answer to an earlier attempt's commit may have been lost.
                 return Ok((if has_tried { Removal::Removed } else { Removal::NotFound }, false));
             }
-            connection.query("DELETE FROM links WHERE source_internal_id = $1", &[&id])?;
-            connection.query("DELETE FROM data_table WHERE data_id = $1", &[&id])?;
+            connection.query("DELETE FROM @links WHERE source_internal_id = $1", &[&id])?;
+            connection.query("DELETE FROM @data_table WHERE data_id = $1", &[&id])?;
             has_tried = true;
             Ok((Removal::Removed, true))
-        })
+        })?;
+        Ok(removal.unwrap_or(Removal::NotFound))
     }
 
     /// Like [`Database::merge`](crate::Database::merge): one transaction, sent in batches.
     /// A database that has never held a node keeps `other`'s internal ids.
+    /// Merges into one database take turns.
     pub fn merge(&self, other: &Snapshot) -> Result<MergeReport> {
         self.merge_with_progress(other, |_| ())
     }
@@ -234,33 +243,56 @@ impl Postgres {
         other: &Snapshot,
         mut progress: impl FnMut(f64),
     ) -> Result<MergeReport> {
+        const HISTORY: &str = "SELECT 1 FROM @dwitlit_changes WHERE changes > 0 LIMIT 1";
+        const SKIP_IDS: &str = "SELECT setval('@dwitlit_node_numbers', $1)";
         let stats = other.stats();
-        let report = self.0.write(|connection| {
-            let keeps_ids = connection.query("SELECT 1 FROM dwitlit_changes LIMIT 1", &[])?.is_empty();
+        let report = self.0.write(Access::Import, |connection| {
+            let keeps_ids = connection.query(HISTORY, &[])?.is_empty();
             if keeps_ids && stats.next_id.0 > 1 {
-                connection.query("SELECT setval('dwitlit_node_numbers', $1)", &[&(key(stats.next_id) - 1)])?;
+                connection.query(SKIP_IDS, &[&(key(stats.next_id) - 1)])?;
             }
-            let (mut report, mut nodes) = (MergeReport::default(), other.load_nodes(NodeQuery::all()));
+            let mut report = MergeReport::default();
+            let mut nodes = other.load_nodes(NodeQuery::all());
             loop {
-                let (mut batch, mut bytes, mut links) = (Vec::new(), 0, 0);
-                while batch.len() < BATCH && bytes < BATCH_BYTES && links < BATCH_LINKS && let Some(node) = nodes.next().transpose()? {
-                    (bytes, links) = (bytes + node.data().len(), links + node.links().len());
-                    batch.push(node);
-                }
+                let batch = next_batch(&mut nodes)?;
                 if batch.is_empty() {
                     return Ok((report, report.added + report.flags_changed > 0));
                 }
-                merge_batch(connection, other, &batch, keeps_ids, &mut report)?;
-                // Plans that were made for tables that were empty would scan them.
-                let done = report.added + report.existing;
-                if report.added > 0 && (done / BATCH as u64).is_power_of_two() {
-                    connection.run("ANALYZE dwitlit_ids; ANALYZE data_nodes; ANALYZE data_table; ANALYZE links")?;
+                // PostgreSQL keeps its plan for checking the foreign key. One that was made for a
+                // small table would scan the whole table for each link.
+                if !self.0.is_cockroach {
+                    connection.run("DISCARD PLANS")?;
                 }
-                progress(done as f64 / stats.nodes as f64);
+                merge_batch(connection, other, &batch, keeps_ids, &mut report)?;
+                progress((report.added + report.existing) as f64 / stats.nodes as f64);
             }
         })?;
+        let report = report.unwrap_or_default();
+        if report.added >= BATCH as u64 {
+            self.analyze();
+        }
         Ok(report)
     }
+
+    /// Updates the planner's statistics. Each table has a transaction of its own, since `ANALYZE`
+    /// holds a lock to the end of one. The nodes are stored already, so a failure is not reported.
+    fn analyze(&self) {
+        let Ok(mut connection) = self.0.take() else { return };
+        for table in ["dwitlit_ids", "data_nodes", "data_table", "links"] {
+            _ = connection.query(&format!("ANALYZE @{table}"), &[]);
+        }
+    }
+}
+
+fn next_batch(nodes: &mut impl Iterator<Item = Result<Node>>) -> Result<Vec<Node>> {
+    let (mut batch, mut bytes, mut links) = (Vec::new(), 0, 0);
+    while batch.len() < BATCH && bytes < BATCH_BYTES && links < BATCH_LINKS {
+        let Some(node) = nodes.next().transpose()? else { break };
+        bytes += node.data().len();
+        links += node.links().len();
+        batch.push(node);
+    }
+    Ok(batch)
 }
 
 fn merge_batch(

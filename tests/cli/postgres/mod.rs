@@ -1,10 +1,14 @@
 //! The commands that take a `postgres://` URL.
 
+mod cluster;
+mod connecting;
+
 use crate::Shell;
+use cluster::{Cluster, free_port};
 
 #[test]
 fn no_message_shows_a_password() {
-    let port = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+    let port = free_port();
     let (shell, url) = (Shell::with_sky(), format!("postgres://ada:sesame@127.0.0.1:{port}/sky"));
     for line in
         ["list URL", "check URL", "sync db URL", "import db URL", "stats db URL", "confirm db URL"]
@@ -18,7 +22,19 @@ fn no_message_shows_a_password() {
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn commands_give_the_same_on_postgresql_as_on_a_file() {
-    let (shell, url) = (Shell::with_sky(), std::env::var("DWITLIT_TEST_POSTGRES").unwrap());
+    compare_with_a_file(&std::env::var("DWITLIT_TEST_POSTGRES").unwrap());
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn commands_work_through_pgbouncer_in_transaction_mode() {
+    let mut cluster = Cluster::new();
+    cluster.start("");
+    compare_with_a_file(&format!("postgres://anyone@127.0.0.1:{}/sky", cluster.start_bouncer()));
+}
+
+fn compare_with_a_file(url: &str) {
+    let shell = Shell::with_sky();
     shell.ok("export db -o sky.jsonl");
     shell.ok(&format!("import {url} sky.jsonl"));
     for line in [
@@ -37,7 +53,7 @@ fn commands_give_the_same_on_postgresql_as_on_a_file() {
         "remove DB 3",
         "export DB --format jsonl",
     ] {
-        let [there, here] = [&url, "db"].map(|db| shell.feed(&line.replace("DB", db), b""));
+        let [there, here] = [url, "db"].map(|db| shell.feed(&line.replace("DB", db), b""));
         assert_eq!((there.status, there.stdout), (here.status, here.stdout), "{line}");
     }
     for text in ["one", "two", "one"] {
