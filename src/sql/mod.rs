@@ -31,6 +31,7 @@ use crate::engine::state::Cancel;
 use crate::error::{Error, Result, printable};
 use crate::locks::Unpoison;
 use adapter::Shared;
+use limits::Limits;
 
 /// Answers SQL about one snapshot. It is SQLite's dialect, and can only read.
 ///
@@ -56,8 +57,8 @@ use adapter::Shared;
 pub struct Sql {
     connection: Connection,
     shared: Arc<Shared>,
-    /// Whether its queries have a time limit, which needs those of [`limits`] too.
-    is_timed: bool,
+    /// Only where its queries have a time limit.
+    limits: Option<Limits>,
 }
 
 /// The whole result of a query.
@@ -125,15 +126,24 @@ impl Sql {
             adapter::register::<links::Links>(&connection, &shared)?;
             functions::register(&connection, &shared)?;
             maths::register(&connection)?;
-            if is_timed {
-                limits::guard_functions(&connection, &shared)?;
-            }
+            let limits = is_timed.then(|| Limits::on(&connection, &shared)).transpose()?;
             if let Some(cancel) = shared.snapshot.state().cancel.clone() {
                 connection.progress_handler(INSTRUCTIONS, Some(move || cancel.is_cancelled()))?;
             }
-            connection.authorizer(Some(authorize)).map(|()| connection)
+            let own = Arc::clone(&shared);
+            connection.authorizer(Some(move |context: AuthContext<'_>| match context.action {
+                AuthAction::Read { table_name, column_name }
+                    if is_timed && limits::is_root_column(table_name, column_name) =>
+                {
+                    own.fail(limits::root_error());
+                    Authorization::Deny
+                }
+                _ => authorize(context),
+            }))?;
+            Ok((connection, limits))
         };
-        Ok(Self { connection: open().map_err(|error| explain(&shared, error))?, shared, is_timed })
+        let (connection, limits) = open().map_err(|error| explain(&shared, error))?;
+        Ok(Self { connection, shared, limits })
     }
 
     /// Has every query ask `is_over` now and then, and end with [`Error::Interrupted`] once it says so.
@@ -172,12 +182,17 @@ impl Sql {
         self.shared.snapshot.check_usable()?;
         let failed = |error| explain(&self.shared, error);
         let text = statement;
+        if let Some(limits) = &self.limits {
+            limits.check_paths(&self.connection, text, parameters).map_err(failed)?;
+        }
         let mut statement = self.connection.prepare_cached(text).map_err(failed)?;
         if statement.column_count() == 0 || !statement.readonly() {
             return Err(Error::Sql { message: ONLY_QUERIES.into() });
         }
-        if self.is_timed && statement.is_explain() == 0 {
-            limits::check_program(&self.connection, text).map_err(failed)??;
+        if let Some(limits) = &self.limits
+            && statement.is_explain() == 0
+        {
+            limits.check_program(&self.connection, text).map_err(failed)?;
         }
         let (columns, mut values) =
             (Vec::from_iter(statement.column_names().map(str::to_owned)), Vec::new());

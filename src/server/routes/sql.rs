@@ -30,7 +30,7 @@ mod enabled {
 
     /// For all the queries under way together.
     const MOST_HEAP: i64 = 256 << 20;
-    /// Of a statement or a value. It also bounds the time of a function, which nothing can interrupt.
+    /// Of a statement or a value. It also bounds the time of a linear function, which nothing can interrupt.
     const MOST_BYTES: i32 = 1 << 20;
 
     #[derive(Deserialize)]

@@ -37,14 +37,58 @@ fn slow_calls() -> Vec<String> {
         format!("json_patch('{{}}', {object})"),
         format!("jsonb_patch('{{}}', {object})"),
     ]);
+    let (keys, path) = (slow_document(), slow_path());
+    let paths = vec!["'$.b'"; 500].join(", ");
+    calls.extend([
+        format!("{keys} ->> ({path})"),
+        format!("{keys} -> '$.\"{}\"'", "\\\n".repeat(100_000)),
+        format!("(SELECT {keys} ->> 't'.p FROM (SELECT {path} AS p) t)"),
+        format!("\"->>\"({keys}, {path})"),
+        format!("[JSON_TYPE] /* ' */ ({keys}, {path})"),
+        format!("\u{feff}json_array_length -- '\n ({keys}, {path})"),
+        format!("json_extract({keys}, {paths})"),
+        format!("jsonb_set({keys}, '$.b', 1, {path}, 2)"),
+    ]);
     calls
+}
+
+fn slow_document() -> String {
+    format!(r#"('{{' || replace({}, 'x', '"a":1,') || '"a":1}}')"#, many('x', 100_000))
+}
+
+/// SQLite skips its line continuations again for each key.
+fn slow_path() -> String {
+    format!(r#"'$."' || replace({}, 'x', char(92, 10)) || 'b"'"#, many('x', 100_000))
+}
+
+#[test]
+fn json_each_takes_only_a_path_that_can_be_checked() {
+    let (keys, path) = (slow_document(), slow_path());
+    let given = SqlValue::from(format!("$.\"{}\"", "\\\n".repeat(100_000)));
+    for (from, parameters) in [
+        (format!("json_each({keys}, {path})"), &[][..]),
+        (format!("'JSON_TREE'({keys}, {path})"), &[]),
+        (format!("json_each({keys}) WHERE ROOT = {path}"), &[]),
+        (format!("(SELECT {path} AS root) JOIN json_each({keys}) USING (root)"), &[]),
+        (format!("(SELECT $a(')), json_each({keys}, {path})"), &[SqlValue::Null]),
+        (format!("json_each({keys}, ?)"), &[given]),
+    ] {
+        let error = timed().query(&format!("SELECT count(*) FROM {from}"), parameters).unwrap_err();
+        assert!(error.to_string().contains("json_each(document -> path)"), "{from}: {error}");
+    }
+    for call in
+        ["json_each(t.root, '$.a')", "json_each(t.root, ?1)", "json_each(t.root -> ('$.' || 'a'))"]
+    {
+        let query = format!(r#"SELECT value, ?1 FROM (SELECT '{{"a":[7]}}' AS root) t, {call}"#);
+        let rows = timed().query(&query, &["$.a".into()]).unwrap().rows;
+        assert_eq!(rows, [[SqlValue::Integer(7), "$.a".into()]]);
+    }
 }
 
 #[test]
 fn a_call_that_would_run_long_is_refused() {
-    let sql = timed();
     for call in slow_calls() {
-        let outcome = sql.query(&format!("SELECT length({call})"), &[]);
+        let outcome = timed().query(&format!("SELECT length({call})"), &[]);
         assert_matches!((call, outcome), (_, Err(Error::LimitExceeded { .. })));
     }
 }
@@ -78,6 +122,12 @@ fn a_short_set_suits_any_text_and_only_a_time_limit_brings_the_limits() {
 fn a_guarded_function_gives_what_sqlites_own_does() {
     const VALUES: &[&str] = &[
         "NULL",
+        "'$.a'",
+        "'$.b'",
+        "'$.b.d[0]'",
+        "'$'",
+        "json('[1]')",
+        "'[1]'",
         "''",
         "' ab '",
         "'aB'",
@@ -99,19 +149,30 @@ fn a_guarded_function_gives_what_sqlites_own_does() {
         r#"'{"a":null,"b":{"d":[]}}'"#,
         r#"jsonb('{"e":5}')"#,
     ];
-    const FUNCTIONS: &str = "ltrim rtrim trim unhex glob like instr replace json_patch jsonb_patch";
+    const FUNCTIONS: &str = "ltrim rtrim trim unhex glob like instr replace json_patch jsonb_patch \
+        json_pretty -> ->> json_array_length json_type json_extract jsonb_extract json_remove \
+        jsonb_remove json_array_insert jsonb_array_insert json_insert jsonb_insert json_replace \
+        jsonb_replace json_set jsonb_set";
     let (timed, untimed, mut rng) = (timed(), untimed(), fastrand::Rng::with_seed(1));
+    // A computed path brings in the guards of the functions that take paths.
+    timed.query("SELECT '1' -> ('$')", &[]).unwrap();
     let mut answered = 0;
-    for name in FUNCTIONS.split(' ').cycle().take(4000) {
-        let arguments = Vec::from_iter((0..rng.usize(1..4)).map(|_| *rng.choice(VALUES).unwrap()));
-        let call = format!("{name}({})", arguments.join(", "));
+    for name in FUNCTIONS.split(' ').cycle().take(8000) {
+        let mut arguments =
+            Vec::from_iter((0..rng.usize(1..4)).map(|_| *rng.choice(VALUES).unwrap()));
+        if name.contains(['j', '>']) && rng.bool() {
+            let path = *rng.choice(&["'$.a'", "'$.b'", "'$.b.d[0]'", "'$.e'"]).unwrap();
+            let count = arguments.len().min(2);
+            arguments[..count].copy_from_slice(&[r#"'{"a":"[1]","b":{"d":[2]}}'"#, path][..count]);
+        }
+        let call = format!("[{name}]({})", arguments.join(", "));
         let query = format!("SELECT {call}, typeof({call}), subtype({call})");
         let [ours, own] =
             [&timed, &untimed].map(|sql| sql.query(&query, &[]).map(|answer| answer.rows));
         answered += usize::from(own.is_ok());
         assert_eq!(format!("{ours:?}"), format!("{own:?}"), "{call}");
     }
-    assert!(answered > 1000);
+    assert!(answered > 2000);
 }
 
 #[test]

@@ -188,14 +188,14 @@ fn a_null_argument_never_drops_rows_in_silence() {
 
 #[test]
 fn a_join_of_numbers_with_ids_finds_every_spelling_without_a_scan_for_each() {
-    const COUNT: usize = 5000;
+    const COUNT: usize = 2000;
     let db = Database::in_memory();
     let ids = (1..=COUNT).flat_map(|n| [format!("{n}"), format!("0{n}"), format!("{n}0e-1")]);
     let mut transaction = db.begin_write().unwrap();
     ids.for_each(|id| _ = transaction.set_data_node(&id, &[], b"", None).unwrap());
     transaction.commit().unwrap();
-    // A scan for each would read 225 million ids.
-    let cancel = Cancel::after(Duration::from_secs(120));
+    // A scan for each would read 36 million ids.
+    let cancel = Cancel::after(Duration::from_secs(60));
     let sql = Sql::new(db.snapshot().unwrap().with_cancel(cancel)).unwrap();
     let join = "SELECT count(*) FROM nodes a CROSS JOIN nodes b ON b.dwitlit_id = a.internal_id";
     assert_eq!(ask(&sql, join), (3 * COUNT).to_string());

@@ -345,7 +345,7 @@ impl<'a> Writer<'a> {
             self.column(own);
             self.both(", ");
             self.column(own);
-            self.one_of(&[") = (", ") > (", ") <= ("]);
+            self.one_of(&[") = (", ") > (", ") <= (", ") IN (SELECT "]);
             self.operand(others);
             self.both(", ");
             self.operand(others);
@@ -380,6 +380,7 @@ impl<'a> Writer<'a> {
                 let source = self.source();
                 self.both(" IN (SELECT ");
                 self.column(&source.columns);
+                self.one_of(&["", "", "", " COLLATE NOCASE", " || ''"]);
                 self.both(" FROM ");
                 self.each(&source.ours, &source.plain);
                 self.both(")");
