@@ -1,6 +1,7 @@
 //! Typed records: a layer over the public API that keeps serde values as JSON under a prefix.
 
 mod fields;
+mod finite;
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -10,14 +11,19 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-pub use fields::FieldType;
+pub use crate::engine::index::user::FieldType;
 
-use crate::engine::model::{Link, Node, NodeId, Removal};
+use crate::engine::index::user::DeclaredField;
+use crate::engine::model::{Link, Node, NodeId, Removal, check_limit};
 use crate::engine::query::{IdRange, IndexQuery, NodeQuery, Readable, SearchQuery, Snapshot};
 use crate::engine::write::NewNode;
 use crate::error::{Error, Result};
 use crate::{Database, Transaction};
-use fields::Field;
+
+/// The most declarations in a database, and the most bytes in the prefix and name of one. Every
+/// checkpoint holds them all.
+const MOST_FIELDS: u64 = 4096;
+const MOST_FIELD_BYTES: u64 = 2048;
 
 /// Values of one type, each under a key, as JSON in the nodes whose dwitlit id is a prefix and that key.
 ///
@@ -26,6 +32,8 @@ use fields::Field;
 /// holds one which a write needs is removed by that write. So is one that the write repeats exactly.
 /// If the newest version is removed as a node, as by [`Database::replace_data_node`], the one before it
 /// is the newest again. [`remove`](Self::remove) takes them all.
+///
+/// The types of its [fields](Self::field) are stored in the database, and hold for every collection.
 ///
 /// ```
 /// use dwitlit::*;
@@ -47,7 +55,7 @@ use fields::Field;
 pub struct Collection<T> {
     db: Database,
     prefix: String,
-    fields: Vec<Field>,
+    fields: Vec<DeclaredField>,
     _holds: PhantomData<fn(T) -> T>,
 }
 
@@ -94,19 +102,69 @@ fn newest(db: &impl Readable, dwitlit_id: &str) -> Result<Option<Node>> {
 }
 
 impl<T> Collection<T> {
-    /// Refuses any write through this handle that lacks the field, or gives it another type.
-    /// Dots lead into objects, as in `address.city`.
+    /// Refuses any record that lacks the field, or gives it another type. Dots lead into objects, as
+    /// in `address.city`.
+    ///
+    /// This handle's first write, or [`save_fields`](Self::save_fields), stores the declaration in
+    /// the database. From then on it holds for every collection's writes under this prefix. Records
+    /// that exist already, and nodes that are set without a collection, are not checked.
     #[must_use]
-    pub fn field(mut self, name: &str, field_type: FieldType) -> Self {
-        self.fields.push(Field { name: name.to_owned(), field_type, is_required: true });
-        self
+    pub fn field(self, name: &str, field_type: FieldType) -> Self {
+        self.declaring(name, field_type, true)
     }
 
     /// Like [`field`](Self::field), but it may be missing or `null`.
     #[must_use]
-    pub fn optional_field(mut self, name: &str, field_type: FieldType) -> Self {
-        self.fields.push(Field { name: name.to_owned(), field_type, is_required: false });
+    pub fn optional_field(self, name: &str, field_type: FieldType) -> Self {
+        self.declaring(name, field_type, false)
+    }
+
+    fn declaring(mut self, name: &str, field_type: FieldType, is_required: bool) -> Self {
+        let (prefix, name) = (self.prefix.clone(), fields::plain_name(name).to_owned());
+        self.fields.push(DeclaredField { prefix, name, field_type, is_required });
         self
+    }
+
+    /// Stores this handle's declarations without waiting for its first write.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidRecord`] if one of the fields is stored with a conflicting type.
+    pub fn save_fields(&self) -> Result<()> {
+        self.db.write(|tx| {
+            let declared = self.declarations(tx, &self.prefix)?;
+            tx.changing(|writer| writer.set_field_types(&declared))
+        })
+    }
+
+    /// Removes the stored declarations of a field under this prefix, so that it can be given another
+    /// type, and says whether there were any. A handle that declares the field stores it again when
+    /// it next writes.
+    pub fn forget_field(&self, name: &str) -> Result<bool> {
+        let name = fields::plain_name(name);
+        self.db.write(|tx| {
+            let mut kept = tx.writer().draft().indexes.fields().to_vec();
+            let count = kept.len();
+            kept.retain(|field| field.prefix != self.prefix || field.name != name);
+            tx.changing(|writer| writer.set_field_types(&kept)).map(|()| kept.len() < count)
+        })
+    }
+
+    /// The stored declarations with this handle's added. An error names the record `dwitlit_id`.
+    fn declarations(&self, tx: &mut Transaction, dwitlit_id: &str) -> Result<Vec<DeclaredField>> {
+        let mut all = tx.writer().draft().indexes.fields().to_vec();
+        for field in &self.fields {
+            if all.contains(field) {
+                continue;
+            }
+            let bytes = (field.prefix.len() + field.name.len()) as u64;
+            check_limit("the size of a field's prefix and name", bytes, MOST_FIELD_BYTES)?;
+            check_limit("the number of declared fields", all.len() as u64 + 1, MOST_FIELDS)?;
+            let agreement = all.iter().try_for_each(|earlier| field.check_agrees_with(earlier));
+            agreement.map_err(|reason| invalid(dwitlit_id, Some(&field.name), reason))?;
+            all.push(field.clone());
+        }
+        Ok(all)
     }
 
     /// Removes every version under `key`, and says whether there were any.
@@ -128,8 +186,7 @@ impl<T: Serialize + DeserializeOwned> Collection<T> {
     /// Like [`put`](Self::put), as a part of a transaction on the same database.
     pub fn put_in(&self, tx: &mut Transaction, key: &str, value: &T) -> Result<NodeId> {
         let dwitlit_id = self.dwitlit_id(key);
-        let json =
-            serde_json::to_string(value).map_err(|error| invalid(&dwitlit_id, None, error))?;
+        let json = finite::to_json(value).map_err(|error| invalid(&dwitlit_id, None, error))?;
         self.save(
             tx,
             NewNode { dwitlit_id: &dwitlit_id, data: json.as_bytes(), ..NewNode::default() },
@@ -147,7 +204,7 @@ impl<T: Serialize + DeserializeOwned> Collection<T> {
     ) -> Result<Option<NodeId>> {
         let dwitlit_id = &self.dwitlit_id(key);
         let refused = |reason: &dyn fmt::Display| invalid(dwitlit_id, Some(name), reason);
-        let value = serde_json::to_string(value).map_err(|error| refused(&error))?;
+        let value = finite::to_json(value).map_err(|error| refused(&error))?;
         self.db.write(|tx| {
             let Some(old) = newest(tx, dwitlit_id)? else { return Ok(None) };
             let json = fields::with_field(
@@ -173,15 +230,32 @@ impl<T: Serialize + DeserializeOwned> Collection<T> {
         node: NewNode<'_>,
         changed: Option<&str>,
     ) -> Result<NodeId> {
-        let NewNode { dwitlit_id, links, data, .. } = node;
+        let NewNode { dwitlit_id, data, .. } = node;
         let json: Value = parse(dwitlit_id, data)?;
-        for field in &self.fields {
+        let catalog = tx.writer().draft().indexes.clone();
+        let has_new_fields = self.fields.iter().any(|field| !catalog.fields().contains(field));
+        let extended = has_new_fields.then(|| self.declarations(tx, dwitlit_id)).transpose()?;
+        let declared = extended.as_deref().unwrap_or(catalog.fields());
+        for field in declared.iter().filter(|field| dwitlit_id.starts_with(&field.prefix)) {
             field.check(&json).map_err(|reason| invalid(dwitlit_id, Some(&field.name), reason))?;
         }
-        // What could not be read back, such as NaN, must not be written.
+        // What could not be read back must not be written.
         serde_json::from_slice::<T>(data).map_err(|error| invalid(dwitlit_id, changed, error))?;
+        let id = self.make_newest(tx, node)?;
+        if let Some(declared) = extended {
+            tx.changing(|writer| writer.set_field_types(&declared))?;
+        }
+        Ok(id)
+    }
+
+    fn make_newest(&self, tx: &mut Transaction, node: NewNode<'_>) -> Result<NodeId> {
+        let NewNode { dwitlit_id, links, data, .. } = node;
         let Some(latest) = newest(tx, dwitlit_id)? else { return self.set(tx, node) };
-        if parse::<Value>(dwitlit_id, latest.data()).is_ok_and(|held| held == json) {
+        let [held, new] =
+            [latest.data(), data].map(|json| parse::<Box<RawValue>>(dwitlit_id, json));
+        if let (Ok(held), Ok(new)) = (held, new)
+            && fields::is_same_json(held.get(), new.get())
+        {
             return Ok(latest.id());
         }
         // A twin holds all the unique keys that the new version has, so nothing else can be in its way.

@@ -102,3 +102,32 @@ fn remove_takes_what_rests_on_a_node_or_what_options_choose() {
         assert!(shell.ok(&format!("remove {db} 3 --recursive --json")).contains(r#""nodes":1"#));
     });
 }
+
+#[test]
+fn a_value_of_a_type_that_the_index_lacks_gets_a_note_and_removes_nothing() {
+    on_file_and_url(|shell, db| {
+        shell.ok(&format!("index create {db} where --key .city,.age"));
+        shell.ok(&format!("index create {db} ids --key id"));
+        let number = "2000 is a number, but the index where has strings in .city, and every number \
+                      sorts below them; for the string, write '\"2000\"'";
+        let string = "\"old\" is a string, but the index where has numbers in .age";
+        for (arguments, cause) in [
+            ("where --from 2000", number),
+            ("where --to 2000", number),
+            ("where 2000 --from 1", number),
+            ("where Rome --to old", string),
+            ("where Rome old", string),
+        ] {
+            for command in [format!("find {db}"), format!("list {db} --find")] {
+                let said = shell.says(&format!("{command} {arguments}"));
+                assert!(said.contains(cause), "{command} {arguments}: {said}");
+            }
+        }
+        for fitting in ["where --from Z", "where Rome --from 99", "where Oslo 1", "ids --from 7"] {
+            assert_eq!(shell.says(&format!("find {db} {fitting}")), "", "{fitting}");
+        }
+        shell.fails(&format!("remove {db} --find where --from 2000 --recursive"), number);
+        assert!(shell.says(&format!("remove {db} --find where --to 2000")).contains(number));
+        assert_eq!(ids(shell.ok(&format!("list {db}"))), "1 2 3");
+    });
+}

@@ -4,6 +4,7 @@ mod advice;
 mod commands;
 mod csv;
 mod files;
+mod key_types;
 mod location;
 mod names;
 mod output;

@@ -1,9 +1,12 @@
 //! The options that choose nodes by what they hold, which several commands share.
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use dwitlit::{IndexQuery, IndexValue, LinkTarget, Node, NodeId, NodeQuery, SearchQuery};
 
+use crate::key_types::{finds_any, mismatch};
+use crate::location::Reader;
 use crate::names::{self, Claimed};
+use crate::output::note;
 
 #[derive(clap::Args)]
 pub struct Bounds {
@@ -27,6 +30,23 @@ impl Bounds {
             query = query.below(IndexValue::parse(to));
         }
         query
+    }
+
+    /// Prints a note for a value or bound of a type that the index does not hold.
+    pub fn note_wrong_type(&self, reader: &Reader, index: &str, values: &[String]) {
+        let parsed = Vec::from_iter(values.iter().map(|value| IndexValue::parse(value)));
+        let in_values =
+            || (0..parsed.len()).find_map(|at| mismatch(reader, index, &parsed[..at], &parsed[at]));
+        if let Some(cause) = self.wrong_type(reader, index, values).or_else(in_values) {
+            note(format_args!("note: {cause}"));
+        }
+    }
+
+    /// Explains a bound of a type that the index does not hold.
+    fn wrong_type(&self, reader: &Reader, index: &str, values: &[String]) -> Option<String> {
+        let fixed = Vec::from_iter(values.iter().map(|value| IndexValue::parse(value)));
+        let mut bounds = self.from.iter().chain(&self.to).map(|bound| IndexValue::parse(bound));
+        bounds.find_map(|bound| mismatch(reader, index, &fixed, &bound))
     }
 }
 
@@ -105,6 +125,26 @@ impl Selection {
     pub fn queries(&self, fetch: impl Fn(NodeId) -> Result<Node>) -> Result<Vec<NodeQuery>> {
         let find = self.find.split_first().map(|(index, values)| self.bounds.query(index, values));
         Ok(self.filters.queries(fetch)?.into_iter().chain(find.map(NodeQuery::found_by)).collect())
+    }
+
+    /// Prints a note if --find has a value or bound of a type that its index does not hold.
+    pub fn note_wrong_type(&self, reader: &Reader) {
+        if let Some((index, values)) = self.find.split_first() {
+            self.bounds.note_wrong_type(reader, index, values);
+        }
+    }
+
+    /// For a removal, fails if such a bound lets nodes through.
+    pub fn refuse_wrong_type(&self, open: impl FnOnce() -> Result<Reader>) -> Result<()> {
+        let Some((index, values)) = self.find.split_first() else { return Ok(()) };
+        let reader = &open()?;
+        if let Some(cause) = self.bounds.wrong_type(reader, index, values)
+            && finds_any(reader, self.bounds.query(index, values))
+        {
+            bail!("nothing was removed: {cause}");
+        }
+        self.note_wrong_type(reader);
+        Ok(())
     }
 
     pub fn prefix(&self) -> Option<&str> {

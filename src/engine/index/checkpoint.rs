@@ -63,10 +63,11 @@ pub struct Checkpoint {
 
 impl Checkpoint {
     pub fn append(mut self, log: &mut Log) -> Offset {
+        let required_features = header::VERSION_2_FEATURE | self.indexes.features();
         let optional_features = 0;
         let previous_commit = self.previous_commit.unwrap_or_default();
         log.append(Kind::Checkpoint, |body| {
-            put_varints(body, [header::VERSION_2_FEATURE, optional_features]);
+            put_varints(body, [required_features, optional_features]);
             put_varints(body, [previous_commit.0, self.tail_start.0, self.next_id.0]);
             put_varints(body, self.counts.fields().map(|count| (*count).min(u64::MAX >> 1)));
             put_varint(body, self.marks.len() as u64);
@@ -86,7 +87,7 @@ impl Checkpoint {
     pub fn decode(frame: &Frame<'_>) -> Checked<Self> {
         Self::required_features(frame)?;
         frame.parse(|body| {
-            let _features = (body.varint()?, body.varint()?);
+            let (required_features, _optional) = (body.varint()?, body.varint()?);
             let earlier = |offset: &Offset| *offset <= frame.offset;
             let previous_commit = body.varint().map(Offset).filter(earlier)?;
             let tail_start = body.varint().map(Offset).filter(earlier)?;
@@ -107,7 +108,7 @@ impl Checkpoint {
                 in_order.then(|| Arc::new(segment))
             })?;
             let sealed_end = NodeId(last_id.map_or(0, |last| last.0 + 1));
-            let indexes = Catalog::decode(body, sealed_end, pages_left)?;
+            let indexes = Catalog::decode(body, required_features, sealed_end, pages_left)?;
             let previous_commit = Some(previous_commit).filter(|end| end.0 != 0);
             Some(Self { previous_commit, tail_start, next_id, counts, marks, segments, indexes })
         })

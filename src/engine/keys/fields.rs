@@ -4,7 +4,20 @@
 //! reads them depends on which of its features a program happens to enable.
 
 #[cfg(feature = "json")]
-pub use json::{scalar_in, values};
+pub use json::{rows, scalar_in, values};
+
+/// The position of a field among the parts of its index, and the names that lead to it.
+pub type Field<'n> = (usize, &'n [String]);
+
+#[cfg(not(feature = "json"))]
+/// Never called: a build without the feature leaves such an index alone.
+pub fn rows<'a>(
+    _: &'a [u8],
+    _: &[Field<'_>],
+    _: &mut Vec<super::value::Value<'a>>,
+) -> Result<Vec<super::Row>, super::Excess> {
+    unreachable!("fields need the json feature")
+}
 
 #[cfg(not(feature = "json"))]
 /// Never called: a build without the feature leaves such an index alone.
@@ -24,8 +37,9 @@ mod json {
     use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
     use serde_json::value::RawValue;
 
+    use super::Field;
     use crate::engine::keys::value::Value;
-    use crate::engine::keys::{Excess, MAX_ENTRIES, MAX_NESTING};
+    use crate::engine::keys::{Excess, MAX_ENTRIES, MAX_NESTING, Row};
 
     /// Adds the values that `names` lead to. Data that is not JSON has none.
     pub fn values<'a>(
@@ -33,14 +47,105 @@ mod json {
         names: &[String],
         out: &mut Vec<Value<'a>>,
     ) -> Result<(), Excess> {
-        let Ok(text) = str::from_utf8(data) else { return Ok(()) };
-        let text = text.strip_prefix('\u{feff}').unwrap_or(text).trim_ascii();
         let mut search = Search { start: out.len(), out };
-        // An object is checked as it is searched. Anything else could be taken for a value unread.
-        if text.starts_with('{') || serde_json::from_str::<IgnoredAny>(text).is_ok() {
-            search.within(text, names, 0)?;
+        document(data).map_or(Ok(()), |json| search.within(json, names, 0))
+    }
+
+    /// The ways to give each of `fields` a value, taking one element of each array on the way. The
+    /// values are added to `out`, where the rows point.
+    ///
+    /// So `.m.s` and `.m.n` have two rows in `{"m":[{"s":"art","n":40},{"s":"law","n":50}]}`, and
+    /// `.a` and `.b` have four in `{"a":[1,2],"b":[3,4]}`.
+    pub fn rows<'a>(
+        data: &'a [u8],
+        fields: &[Field<'_>],
+        out: &mut Vec<Value<'a>>,
+    ) -> Result<Vec<Row>, Excess> {
+        document(data).map_or(Ok(Vec::new()), |json| rows_within(json, fields, 0, out))
+    }
+
+    /// `None` if `data` is not JSON. An object is left to be checked as it is searched, while
+    /// anything else could be taken for a value unread.
+    fn document(data: &[u8]) -> Option<&str> {
+        let text = str::from_utf8(data).ok()?;
+        let text = text.strip_prefix('\u{feff}').unwrap_or(text).trim_ascii();
+        (text.starts_with('{') || serde_json::from_str::<IgnoredAny>(text).is_ok()).then_some(text)
+    }
+
+    fn member<'a>(object: &'a str, name: &str) -> Option<&'a str> {
+        let mut reader = serde_json::Deserializer::from_str(object);
+        let found = reader.deserialize_map(Member(name)).ok()?;
+        reader.end().ok().and(found)
+    }
+
+    fn for_each_element<'a>(
+        array: &'a str,
+        mut visit: impl FnMut(&'a str) -> Result<(), Excess>,
+    ) -> Result<(), Excess> {
+        let mut outcome = Ok(());
+        let each = |json| outcome = outcome.and_then(|()| visit(json));
+        // The array's syntax has been checked.
+        let _ = serde_json::Deserializer::from_str(array).deserialize_seq(Elements(each));
+        outcome
+    }
+
+    /// The names of `fields` lead on from `json`. A row has 0 for every other part.
+    fn rows_within<'a>(
+        json: &'a str,
+        fields: &[Field<'_>],
+        depth: usize,
+        out: &mut Vec<Value<'a>>,
+    ) -> Result<Vec<Row>, Excess> {
+        Excess::check("the nesting of a field", depth, MAX_NESTING)?;
+        let (mut rows, start) = (Vec::new(), out.len());
+        let ending_here = fields.iter().filter(|(_, names)| names.is_empty()).count();
+        if json.starts_with('[') {
+            for_each_element(json, |element| {
+                rows.extend(rows_within(element, fields, depth + 1, out)?);
+                Excess::check_key_count(rows.len())
+            })?;
+        } else if json.starts_with('{') && ending_here == 0 {
+            rows = rows_in_object(json, fields, depth, out)?;
+        } else if let Some(value) = scalar(json).filter(|_| ending_here == fields.len()) {
+            let mut row = Row::default();
+            fields.iter().for_each(|&(part, _)| row[part] = start as u32);
+            rows.push(row);
+            out.push(value);
         }
-        Ok(())
+        if rows.is_empty() {
+            out.truncate(start);
+        }
+        Ok(rows)
+    }
+
+    /// Different members are independent of each other, so their rows combine in every way.
+    fn rows_in_object<'a>(
+        object: &'a str,
+        fields: &[Field<'_>],
+        depth: usize,
+        out: &mut Vec<Value<'a>>,
+    ) -> Result<Vec<Row>, Excess> {
+        let mut members = Vec::new();
+        for (at, (_, names)) in fields.iter().enumerate() {
+            let is_in_member = |(_, other): &&Field<'_>| other[0] == names[0];
+            if fields[..at].iter().any(|field| is_in_member(&field)) {
+                continue;
+            }
+            let Some(json) = member(object, &names[0]) else { return Ok(Vec::new()) };
+            let inner =
+                fields.iter().filter(is_in_member).map(|&(part, names)| (part, &names[1..]));
+            let rows = rows_within(json, &Vec::from_iter(inner), depth + 1, out)?;
+            if rows.is_empty() {
+                return Ok(rows);
+            }
+            members.push(rows);
+        }
+        Excess::check_key_count(members.iter().map(Vec::len).fold(1, usize::saturating_mul))?;
+        let join = |left: &Row, right: &Row| std::array::from_fn(|part| left[part] + right[part]);
+        let combine = |left: Vec<Row>, right: Vec<Row>| {
+            left.iter().flat_map(|left| right.iter().map(|right| join(left, right))).collect()
+        };
+        Ok(members.into_iter().reduce(combine).unwrap_or_default())
     }
 
     /// The boolean, number or string that `text` is as JSON.
@@ -76,20 +181,12 @@ mod json {
     impl<'a> Search<'a, '_> {
         fn within(&mut self, json: &'a str, names: &[String], depth: usize) -> Result<(), Excess> {
             Excess::check("the nesting of a field", depth, MAX_NESTING)?;
-            let mut reader = serde_json::Deserializer::from_str(json);
             match (json.as_bytes().first(), names) {
                 (Some(b'['), _) => {
-                    let mut outcome = Ok(());
-                    let each =
-                        |json| outcome = outcome.and_then(|()| self.within(json, names, depth + 1));
-                    let _ = reader.deserialize_seq(Elements(each));
-                    outcome
+                    for_each_element(json, |element| self.within(element, names, depth + 1))
                 }
                 (Some(b'{'), [name, rest @ ..]) => {
-                    match (reader.deserialize_map(Member(name)), reader.end()) {
-                        (Ok(Some(json)), Ok(())) => self.within(json, rest, depth + 1),
-                        _ => Ok(()),
-                    }
+                    member(json, name).map_or(Ok(()), |json| self.within(json, rest, depth + 1))
                 }
                 (_, []) => {
                     self.out.extend(scalar(json));

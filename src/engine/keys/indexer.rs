@@ -2,12 +2,12 @@
 
 use std::borrow::Cow;
 use std::fmt::Display;
-use std::ops::Range;
 use std::sync::Arc;
 
+use super::node_keys::{Keys, Layout, Values};
 use super::part::Part;
 use super::value::Value;
-use super::{Excess, IndexDefinition, MAX_ENTRIES, MAX_KEY, MAX_PARTS, MAX_TEXT, fields};
+use super::{Excess, IndexDefinition, KeyRule, MAX_KEY, MAX_PARTS, MAX_TEXT, fields, number};
 use crate::engine::model::{CommitNumber, NodeId, dwitlit_id, link_list, name};
 use crate::error::{Error, Result};
 
@@ -27,7 +27,10 @@ pub struct Indexer {
     pub number: CommitNumber,
     pub definition: IndexDefinition,
     pub parent: Option<Arc<Self>>,
+    pub rule: KeyRule,
     parts: Vec<Part>,
+    /// How many of those are fields.
+    field_count: usize,
     /// A feature that it or a parent needs, and this build lacks. It can then take nothing from a node.
     missing_feature: Option<&'static str>,
     /// Whether it or a parent reads those.
@@ -35,35 +38,12 @@ pub struct Indexer {
     pub reads_links: bool,
 }
 
-/// A node's keys in one index: rising, and each once. It is reused from node to node.
-#[derive(Default)]
-pub struct Keys {
-    bytes: Vec<u8>,
-    places: Vec<Range<usize>>,
-}
-
-impl Keys {
-    pub fn clear(&mut self) {
-        self.bytes.clear();
-        self.places.clear();
-    }
-
-    pub fn iter(&self) -> impl DoubleEndedIterator<Item = &[u8]> + ExactSizeIterator {
-        self.places.iter().map(|place| &self.bytes[place.clone()])
-    }
-}
-
-/// A node's values, part after part, and where each part's end.
-struct Values<'a> {
-    all: Vec<Value<'a>>,
-    ends: [usize; MAX_PARTS],
-}
-
 impl Indexer {
     /// Says what is wrong with a definition. `parent` is the index that it is within.
     pub fn new(
         number: CommitNumber,
         definition: IndexDefinition,
+        rule: KeyRule,
         parent: Option<Arc<Self>>,
     ) -> Result<Self, String> {
         let IndexDefinition { name, prefix, parts, unique, stemmed, .. } = &definition;
@@ -83,7 +63,8 @@ impl Indexer {
             return Err("only a text index can be stemmed".into());
         }
         let parts = parts.iter().map(|part| Part::parse(part)).collect::<Result<Vec<_>, _>>()?;
-        let has_fields = parts.iter().any(|part| matches!(part, Part::Field(_)));
+        let field_count = parts.iter().filter(|part| matches!(part, Part::Field(_))).count();
+        let has_fields = field_count > 0;
         let has_links = parts.iter().any(|part| matches!(part, Part::Link(_)));
         let missing_feature = match () {
             () if is_text && !cfg!(feature = "search") => Some("search"),
@@ -93,6 +74,9 @@ impl Indexer {
         let above = parent.as_deref();
         Ok(Self {
             number,
+            // Where the rules agree, the one that every release knows leaves the file open to them all.
+            rule: if has_fields && !is_text { rule } else { KeyRule::Loose },
+            field_count,
             missing_feature: above.and_then(|it| it.missing_feature).max(missing_feature),
             reads_data: has_fields
                 || parts.contains(&Part::Data)
@@ -151,7 +135,7 @@ impl Indexer {
     pub fn is_surely_within_limits(&self, node: Subject<'_>) -> bool {
         const FEW_KEYS: usize = 64;
         let count = |wanted: u8| node.data.iter().filter(|&&byte| byte == wanted).count();
-        // No byte of the data takes more than two in a key, and no number more than 14.
+        // No byte of the data takes more than two in a key, and no number more than 14 beyond that.
         let longest = |part: &Part| match part {
             Part::Id => node.dwitlit_id.len() + 2,
             Part::Link(_) => node.packed_links.len() + 2,
@@ -159,9 +143,10 @@ impl Indexer {
         };
         let fits = |index: &Self| {
             let len: usize = index.parts.iter().map(longest).sum();
-            let fields = index.parts.iter().filter(|part| matches!(part, Part::Field(_))).count();
+            let fields = index.field_count;
             let is_text = index.definition.is_text();
             len <= if is_text { MAX_TEXT } else { MAX_KEY }
+                && !(index.rule == KeyRule::Exact && number::may_have_long_exponent(node.data))
                 && (fields == 0
                     || match count(b'[') {
                         0 => true,
@@ -177,26 +162,35 @@ impl Indexer {
     /// Whether a node's keys can be far larger than the node, since they repeat its values.
     #[inline]
     pub fn may_repeat_values(&self) -> bool {
-        let has_field = || self.parts.iter().any(|part| matches!(part, Part::Field(_)));
-        self.parts.len() > 1 && !self.definition.is_text() && self.is_supported() && has_field()
+        self.parts.len() > 1
+            && self.field_count > 0
+            && !self.definition.is_text()
+            && self.is_supported()
     }
 
     /// About how much memory a node's keys take while they are sorted, if it has several.
     pub fn bytes_of_several_keys(&self, node: Subject<'_>) -> u64 {
         /// The bookkeeping for one key, which is counted with its entry.
         const ENTRY_BYTES: usize = 16;
-        // Only an array gives a part several values.
-        if !node.data.contains(&b'[') {
+        if !may_have_array(node.data) {
             return 0;
         }
         let Ok(Some(values)) = self.values(node) else { return 0 };
-        let Ok(count @ 2..) = self.key_count(&values) else { return 0 };
-        let len = |number| self.key_values(&values, number).map(Value::least_len).sum::<usize>();
+        let Ok(count @ 2..) = values.key_count() else { return 0 };
+        let len = |number| values.key(number).map(Value::least_len).sum::<usize>();
         (0..count).map(|number| (len(number).min(MAX_KEY) + ENTRY_BYTES) as u64).sum()
     }
 
     /// The values of a node that is in the index.
     fn values<'a>(&self, node: Subject<'a>) -> Result<Option<Values<'a>>, Excess> {
+        self.values_by(self.rule, node)
+    }
+
+    fn values_by<'a>(
+        &self,
+        rule: KeyRule,
+        node: Subject<'a>,
+    ) -> Result<Option<Values<'a>>, Excess> {
         if !self.may_hold(node.dwitlit_id)
             || self
                 .parent
@@ -207,13 +201,17 @@ impl Indexer {
         }
         let (mut all, mut ends) = (Vec::new(), [0; MAX_PARTS]);
         let is_text = self.definition.is_text();
+        // With one field or no array, the combinations are the rows, and quicker to find.
+        let needs_rows =
+            rule == KeyRule::Exact && self.field_count > 1 && may_have_array(node.data);
+        let mut fields = Vec::new();
         // Words are those of the name that people see.
         let id_value =
             |id: &'a [u8]| match is_text.then(|| name::unescape_name(dwitlit_id::as_text(id))) {
                 Some(Cow::Owned(name)) => Value::String(name.into_bytes().into()),
                 _ => Value::String(id.into()),
             };
-        for (part, end) in self.parts.iter().zip(&mut ends) {
+        for (at, part) in self.parts.iter().enumerate() {
             let before = all.len();
             match part {
                 Part::Id => all.push(id_value(node.dwitlit_id)),
@@ -223,17 +221,31 @@ impl Indexer {
                     let link = std::iter::from_fn(|| position.next(node.packed_links)).nth(*index);
                     all.extend(link.map(|(dwitlit_id, _)| id_value(dwitlit_id)));
                 }
+                Part::Field(names) if needs_rows => {
+                    fields.push((at, &names[..]));
+                    continue;
+                }
                 Part::Field(names) => fields::values(node.data, names, &mut all)?,
             }
             if all.len() == before && !is_text {
                 return Ok(None);
             }
-            *end = all.len();
+            ends[at] = all.len();
         }
         if is_text {
             all.retain(|value| value.text().is_some());
         }
-        Ok((!all.is_empty()).then_some(Values { all, ends }))
+        let parts = self.parts.len();
+        if !needs_rows {
+            let layout = Layout::Combinations(ends);
+            return Ok((!all.is_empty()).then_some(Values { all, parts, layout }));
+        }
+        let mut rows = fields::rows(node.data, &fields, &mut all)?;
+        // Each part that is not a field has one value.
+        for part in (0..parts).filter(|&part| self.is_string(part)) {
+            rows.iter_mut().for_each(|row| row[part] = ends[part] as u32 - 1);
+        }
+        Ok((!rows.is_empty()).then_some(Values { all, parts, layout: Layout::Rows(rows) }))
     }
 
     /// For a text index, the texts of a node. It has none unless it is in the index.
@@ -244,50 +256,42 @@ impl Indexer {
         Ok(texts)
     }
 
-    /// For a key index, the keys of a node: one for each way to choose a value of every part.
+    /// For a key index, the keys that it stores for a node.
     pub fn keys(&self, node: Subject<'_>, keys: &mut Keys) -> Result<(), Excess> {
         keys.clear();
-        let Keys { bytes, places } = keys;
-        let Some(values) = self.values(node)? else { return Ok(()) };
-        for number in 0..self.key_count(&values)? {
-            let start = bytes.len();
-            // Measuring first spares copying a large value.
-            let least = self.key_values(&values, number).map(Value::least_len).sum();
-            Excess::check("the size of a key in bytes", least, MAX_KEY)?;
-            self.key_values(&values, number).for_each(|value| value.encode(bytes));
-            Excess::check("the size of a key in bytes", bytes.len() - start, MAX_KEY)?;
-            places.push(start..bytes.len());
-        }
-        places.sort_unstable_by_key(|place| &bytes[place.clone()]);
-        places.dedup_by_key(|place| &bytes[place.clone()]);
-        Ok(())
+        self.values(node)?.map_or(Ok(()), |values| values.encode(self.rule, keys))
     }
 
-    fn key_count(&self, values: &Values<'_>) -> Result<usize, Excess> {
-        let count = self.choices(values).fold(1, |count: usize, it| count.saturating_mul(it.len()));
-        Excess::check("the number of a node's keys", count, MAX_ENTRIES).map(|()| count)
+    /// Whether it may store keys that mix the elements of an array, which a query must pass over.
+    #[inline]
+    pub fn has_mixed_keys(&self) -> bool {
+        self.rule == KeyRule::Loose && self.field_count > 1
     }
 
-    /// The values that each part has.
-    fn choices<'v, 'a>(
-        &self,
-        values: &'v Values<'a>,
-    ) -> impl Iterator<Item = &'v [Value<'a>]> + use<'v, 'a> {
-        let ends = &values.ends[..self.parts.len()];
-        std::iter::once(&0).chain(ends).zip(ends).map(|(&start, &end)| &values.all[start..end])
+    /// Those of a node's [`keys`](Self::keys) that a query finds it by.
+    pub fn unmixed_keys(&self, node: Subject<'_>, keys: &mut Keys) -> Result<(), Excess> {
+        keys.clear();
+        self.values_by(KeyRule::Exact, node)?
+            .map_or(Ok(()), |values| values.encode(self.rule, keys))
     }
 
-    /// The values in a node's key with this number.
-    fn key_values<'v, 'a>(
-        &self,
-        values: &'v Values<'a>,
-        mut number: usize,
-    ) -> impl Iterator<Item = &'v Value<'a>> + use<'v, 'a> {
-        self.choices(values).map(move |choices| {
-            let chosen = &choices[number % choices.len()];
-            number /= choices.len();
-            chosen
-        })
+    /// Whether two nodes that have a key in common would have one by the exact rule too.
+    pub fn clashes_exactly(&self, nodes: [Subject<'_>; 2]) -> bool {
+        let exact_keys = |node| {
+            let (values, mut keys) = (self.values_by(KeyRule::Exact, node).ok()??, Keys::default());
+            values.encode(KeyRule::Exact, &mut keys).ok().map(|()| keys)
+        };
+        let [Some(left), Some(right)] = nodes.map(exact_keys) else { return false };
+        let left = Vec::from_iter(left.iter());
+        right.iter().any(|key| left.binary_search(&key).is_ok())
+    }
+
+    /// The error for what an index with loose keys cannot do.
+    pub fn too_loose(&self, what: impl Display) -> Error {
+        let reason = format_args!(
+            "it was created by an earlier release, and its keys cannot tell {what}; drop it and create it again"
+        );
+        Error::invalid_index(self.name(), reason)
     }
 
     /// One of a node's keys, for people.
@@ -295,11 +299,11 @@ impl Indexer {
         let Ok(Some(values)) = self.values(node) else { return String::new() };
         let is_wanted = |&number: &usize| {
             let mut bytes = Vec::new();
-            self.key_values(&values, number).for_each(|value| value.encode(&mut bytes));
+            values.key(number).for_each(|value| value.encode(self.rule, &mut bytes));
             bytes == key
         };
-        let found = self.key_values(&values, (0..MAX_ENTRIES).find(is_wanted).unwrap_or(0));
-        Vec::from_iter(found.map(Value::to_string)).join(", ")
+        let found = (0..values.key_count().unwrap_or(0)).find(is_wanted).unwrap_or(0);
+        Vec::from_iter(values.key(found).map(Value::to_string)).join(", ")
     }
 
     /// Fails if a node is past a limit. `who` says which node it is.
@@ -320,4 +324,10 @@ impl Indexer {
             limit: limit as u64,
         })
     }
+}
+
+/// Only an array gives a field several values.
+#[inline]
+fn may_have_array(data: &[u8]) -> bool {
+    data.contains(&b'[')
 }

@@ -5,12 +5,15 @@
 mod definition;
 mod fields;
 mod indexer;
+mod node_keys;
+pub mod number;
 mod part;
 pub mod value;
 pub mod words;
 
 pub use definition::{IndexDefinition, IndexType};
-pub use indexer::{Indexer, Keys, Subject};
+pub use indexer::{Indexer, Subject};
+pub use node_keys::Keys;
 pub use value::IndexValue;
 
 /// The most indexes that a database can have.
@@ -27,6 +30,19 @@ pub const MAX_NESTING: usize = 32;
 /// The most bytes of text that a node can have in one index.
 pub const MAX_TEXT: usize = 16 << 20;
 
+/// How a key index derives keys from JSON fields. An index keeps the rule that it was created with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum KeyRule {
+    /// Only in files from earlier releases, and in indexes where the rule makes no difference. Numbers
+    /// beyond `i64` and `u64` are rounded, and every combination of the fields' values is a key.
+    Loose,
+    /// Every digit counts, and a key takes its values from one element of each array.
+    Exact,
+}
+
+/// For each part of a key, the position of its value in some list.
+pub type Row = [u32; MAX_PARTS];
+
 /// A limit that a node is past.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Excess {
@@ -36,6 +52,11 @@ pub struct Excess {
 }
 
 impl Excess {
+    #[inline]
+    fn check_key_count(count: usize) -> Result<(), Self> {
+        Self::check("the number of a node's keys", count, MAX_ENTRIES)
+    }
+
     #[inline]
     fn check(what: &'static str, actual: usize, limit: usize) -> Result<(), Self> {
         if actual > limit { Err(Self { what, actual, limit }) } else { Ok(()) }

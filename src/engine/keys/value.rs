@@ -5,20 +5,17 @@
 //! string = 7, its bytes with each b below 3 as (2, b + 2), 1
 //! ```
 //!
-//! A number's digits are its binary exponent and then its fraction, six bits at a time, without
-//! trailing zeros. Every `i64`, `u64` and `f64` is exact in that form, so `1` and `1.0` are the same
-//! bytes. No value is the start of another, so a key is its values end to end.
+//! [`number`] has the digits. No value is the start of another, so a key is its values end to end.
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::fmt;
 
+use super::{KeyRule, number};
+
 /// No value starts with a lower byte, which leaves room for an index's own lists.
 pub const LOWEST: u8 = 2;
 const FALSE: u8 = LOWEST;
-const NEGATIVE: u8 = 4;
-const ZERO: u8 = 5;
-const POSITIVE: u8 = 6;
 const STRING: u8 = 7;
 const END: u8 = 1;
 const ESCAPE: u8 = 2;
@@ -27,17 +24,20 @@ const ESCAPE: u8 = 2;
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value<'a> {
     Bool(bool),
-    /// As JSON writes it. Digits that fit an `i64` or `u64` are exact, and the rest an `f64`.
+    /// As JSON writes it.
     Number(Cow<'a, str>),
     String(Cow<'a, [u8]>),
 }
 
 impl Value<'_> {
     #[inline]
-    pub fn encode(&self, out: &mut Vec<u8>) {
+    pub fn encode(&self, rule: KeyRule, out: &mut Vec<u8>) {
         match self {
             Self::Bool(value) => out.push(FALSE + u8::from(*value)),
-            Self::Number(text) => encode_number(text, out),
+            Self::Number(text) => match rule {
+                KeyRule::Exact => number::encode_exact(text, out),
+                KeyRule::Loose => number::encode_rounded(text, out),
+            },
             Self::String(bytes) => {
                 out.push(STRING);
                 for run in bytes.split_inclusive(|&byte| byte <= ESCAPE) {
@@ -66,36 +66,10 @@ impl Value<'_> {
     }
 }
 
-fn encode_number(text: &str, out: &mut Vec<u8>) {
-    const EXPONENT_BIAS: i32 = 1100;
-    // The number is `integer` times two to the power of `scale`.
-    let (is_negative, integer, scale) = match (text.parse::<u64>(), text.parse::<i64>()) {
-        (Ok(integer), _) => (false, integer, 0),
-        (_, Ok(integer)) => (integer < 0, integer.unsigned_abs(), 0),
-        _ => {
-            let bits = text.parse::<f64>().unwrap_or(f64::NAN).to_bits();
-            let (exponent, fraction) = ((bits >> 52 & 0x7ff) as i32, bits % (1 << 52));
-            (bits >> 63 == 1, u64::from(exponent > 0) << 52 | fraction, exponent.max(1) - 1075)
-        }
-    };
-    if integer == 0 {
-        return out.push(ZERO);
-    }
-    let exponent = (integer.ilog2() as i32 + scale + EXPONENT_BIAS) as u128;
-    let fraction = u128::from(integer << integer.leading_zeros() << 1);
-    let (mut bits, flip) = (exponent << 116 | fraction << 52, if is_negative { 0x7f } else { 0 });
-    out.push(if is_negative { NEGATIVE } else { POSITIVE });
-    while bits != 0 {
-        let digit = (bits >> 122) as u8;
-        bits <<= 6;
-        out.push((0x80 | digit << 1 | u8::from(bits != 0)) ^ flip);
-    }
-}
-
 /// A boolean, a number or a string to look for in an index. Each of those converts into one.
 ///
-/// Booleans sort first, then numbers by value, then strings by bytes. `1` equals `1.0`, and
-/// integers are exact through the ranges of `i64` and `u64`. It prints as JSON.
+/// Booleans sort first, then numbers by value, then strings by bytes. `1` equals `1.0`, and every
+/// digit of a number counts. It prints as JSON.
 #[derive(Clone, Debug, PartialEq)]
 pub struct IndexValue(pub(crate) Value<'static>);
 
@@ -104,7 +78,7 @@ impl IndexValue {
     pub(crate) fn compare(&self, other: &Self) -> Ordering {
         let [own, other] = [self, other].map(|value| {
             let mut bytes = Vec::new();
-            value.0.encode(&mut bytes);
+            value.0.encode(KeyRule::Exact, &mut bytes);
             bytes
         });
         own.cmp(&other)
@@ -173,16 +147,21 @@ macro_rules! from_integers {
         }
     )+};
 }
-from_integers!(i8, i16, i32, i64, u8, u16, u32, u64, usize);
+from_integers!(i8, i16, i32, i64, i128, u8, u16, u32, u64, u128, usize);
 
-/// NaN sorts after every other number.
+/// A float stands for the shortest digits that identify it, so `0.1` equals the JSON `0.1`. NaN sorts
+/// after every other number.
 impl From<f64> for IndexValue {
     fn from(value: f64) -> Self {
-        // With an exponent, the shortest digits cannot be taken for an exact integer.
         let text = match value {
-            f64::INFINITY => "1e999".to_owned(),
-            f64::NEG_INFINITY => "-1e999".to_owned(),
-            _ => format!("{value:e}"),
+            f64::INFINITY => number::INFINITY.to_owned(),
+            f64::NEG_INFINITY => format!("-{}", number::INFINITY),
+            _ if value.is_nan() => number::NAN.to_owned(),
+            // Where two spellings are equally short and near, this is the one that a record has.
+            #[cfg(feature = "json")]
+            _ => serde_json::Value::from(value).to_string(),
+            #[cfg(not(feature = "json"))]
+            _ => format!("{value:?}"),
         };
         Self(Value::Number(text.into()))
     }
@@ -216,9 +195,9 @@ impl From<String> for IndexValue {
 mod tests {
     use super::*;
 
-    fn bytes(value: impl Into<IndexValue>) -> Vec<u8> {
+    fn bytes(rule: KeyRule, value: impl Into<IndexValue>) -> Vec<u8> {
         let mut bytes = Vec::new();
-        value.into().0.encode(&mut bytes);
+        value.into().0.encode(rule, &mut bytes);
         assert!(!bytes.contains(&0));
         bytes
     }
@@ -226,30 +205,44 @@ mod tests {
     #[test]
     fn values_sort_by_type_then_value_and_none_starts_another() {
         let strings: [&[u8]; 8] = [b"", b"\0", b"\0\0", b"\x01", b"\x02", b"\x03", b"a", b"a\0"];
-        let mut rising = vec![bytes(false), bytes(true), bytes(f64::NEG_INFINITY), bytes(-1e300)];
-        rising.extend([i64::MIN, i64::MIN + 1, -65, -64].map(bytes));
-        rising.extend([-1.5, -1.0, -5e-324, 0.0, 5e-324, 1e-308, 3e-308, 0.1, 1.0].map(bytes));
-        rising.extend([1 << 53, (1 << 53) + 1, u64::MAX - 1, u64::MAX].map(bytes));
-        rising.extend([u64::MAX as f64, f64::MAX, f64::INFINITY, f64::NAN].map(bytes));
-        rising.extend(strings.map(bytes));
-        for (low, high) in rising.iter().zip(&rising[1..]) {
-            assert!(low < high && !high.starts_with(low), "{low:?} {high:?}");
+        let mut rising = Vec::from([false, true].map(IndexValue::from));
+        rising.extend([f64::NEG_INFINITY, -1e300].map(IndexValue::from));
+        rising.extend([i64::MIN, i64::MIN + 1, -101, -100, -65, -64].map(IndexValue::from));
+        let small = [-1.5, -1.0, -5e-324, 0.0, 5e-324, 1e-308, 3e-308, 0.1, 1.0, 1.001];
+        rising.extend(small.map(IndexValue::from));
+        rising.extend([1 << 53, (1 << 53) + 1, u64::MAX - 1, u64::MAX].map(IndexValue::from));
+        rising.extend([u64::MAX as f64, f64::MAX, f64::INFINITY, f64::NAN].map(IndexValue::from));
+        rising.extend(strings.map(IndexValue::from));
+        for rule in [KeyRule::Loose, KeyRule::Exact] {
+            for pair in rising.windows(2) {
+                let [low, high] = [0, 1].map(|at| bytes(rule, pair[at].clone()));
+                assert!(low < high && !high.starts_with(&low), "{rule:?} {pair:?}");
+            }
+            assert_eq!(bytes(rule, -0.0), bytes(rule, 0));
         }
     }
 
     #[test]
-    fn an_integer_and_a_float_compare_by_their_exact_values() {
+    fn floats_keep_their_order_and_a_loose_key_compares_them_with_integers_by_their_bits() {
         let mut rng = fastrand::Rng::with_seed(1);
-        assert_eq!(bytes(-0.0), bytes(0));
         for _ in 0..20_000 {
             let integer = rng.i64(..) >> rng.u32(..64);
             let float = (integer + rng.i64(-1..=1)) as f64;
             assert_eq!(
-                bytes(integer).cmp(&bytes(float)),
+                bytes(KeyRule::Loose, integer).cmp(&bytes(KeyRule::Loose, float)),
                 i128::from(integer).cmp(&(float as i128))
             );
             let [a, b] = [(); 2].map(|()| f64::from_bits(rng.u64(..)));
-            assert!(a.partial_cmp(&b).is_none_or(|order| order == bytes(a).cmp(&bytes(b))));
+            for rule in [KeyRule::Loose, KeyRule::Exact] {
+                let order = bytes(rule, a).cmp(&bytes(rule, b));
+                assert!(a.partial_cmp(&b).is_none_or(|expected| order == expected));
+            }
         }
+    }
+
+    #[test]
+    fn an_exact_number_has_the_bytes_that_the_format_gives() {
+        assert_eq!(bytes(KeyRule::Exact, 1250), [0x06, 0x33, 0x04, 0x1a, 0x65]);
+        assert_eq!(bytes(KeyRule::Exact, -0.5), [0x04, 0x97, 0x01, 0x64]);
     }
 }

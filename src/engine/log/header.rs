@@ -13,6 +13,12 @@ pub const VERSION: u32 = 2;
 /// The required feature that stands for version 2. A header never changes, so this bit in the
 /// checkpoint is how a file that began as version 1 keeps that version's readers out.
 pub const VERSION_2_FEATURE: u64 = 1;
+/// A checkpoint's required feature: an index may have exact keys.
+pub const EXACT_KEYS_FEATURE: u64 = 2;
+/// A checkpoint's required feature: the types of collections' fields follow its indexes.
+pub const FIELD_TYPES_FEATURE: u64 = 4;
+/// Those that belong to the catalog of indexes, and are never in a header.
+pub const CATALOG_FEATURES: u64 = EXACT_KEYS_FEATURE | FIELD_TYPES_FEATURE;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]

@@ -9,7 +9,7 @@ use super::seeker::Seeker;
 use super::{IdSet, KeyScan, List, NodeQuery, Order, among, indexes};
 use crate::engine::index::user::{self, HAS_SEVERAL};
 use crate::engine::keys::value::{self, Value};
-use crate::engine::keys::{IndexValue, Keys};
+use crate::engine::keys::{IndexValue, KeyRule, Keys, number};
 use crate::engine::log::NodeRecord;
 use crate::engine::model::NodeId;
 use crate::engine::model::name::looked_up;
@@ -115,12 +115,21 @@ impl IndexQuery {
             );
             return Err(Error::invalid_index(&self.index, reason));
         }
+        let bounds = self.from.iter().chain(&self.to).map(|bound| (self.values.len(), bound));
+        for (part, value) in self.values.iter().enumerate().chain(bounds) {
+            if let (KeyRule::Loose, Value::Number(text)) = (indexer.rule, &value.0)
+                && !indexer.is_string(part)
+                && number::is_wide_integer(text)
+            {
+                return Err(indexer.too_loose(format_args!("{text:.80} from its neighbours")));
+            }
+        }
         let encode = |part: usize, IndexValue(value): &IndexValue, out: &mut Vec<u8>| match value {
             // Such a part may well be `42` or `true`, but never a number or a boolean.
             Value::Bool(_) | Value::Number(_) if indexer.is_string(part) => {
-                Value::String(value.to_string().into_bytes().into()).encode(out)
+                Value::String(value.to_string().into_bytes().into()).encode(indexer.rule, out)
             }
-            _ => value.encode(out),
+            _ => value.encode(indexer.rule, out),
         };
         let mut fixed = Vec::with_capacity(64);
         for (part, value) in self.values.iter().enumerate() {
@@ -131,7 +140,12 @@ impl IndexQuery {
         let trees = indexes::open(state, index)?;
         if self.values.len() == parts.len() {
             let end = [&fixed[..], &[1]].concat();
-            return Ok(KeyRange::One(Stretch { trees, keys: fixed..end }));
+            let stretch = Stretch { trees, keys: fixed..end };
+            return Ok(if indexer.has_mixed_keys() {
+                KeyRange::Many(stretch)
+            } else {
+                KeyRange::One(stretch)
+            });
         }
         let bound = |value: &Option<IndexValue>, otherwise: u8| {
             let mut key = fixed.clone();
@@ -200,7 +214,7 @@ impl IndexQuery {
 }
 
 pub enum KeyRange {
-    /// It starts with the one key that it can have.
+    /// It starts with the one key that it can have, whose list is the answer.
     One(Stretch),
     Many(Stretch),
 }
@@ -227,7 +241,7 @@ impl Stretch {
     ) -> Checked<Option<&'k [u8]>> {
         state.check_cancel()?;
         let indexer = &self.trees.indexer;
-        if indexer.keys(user::subject(indexer, record, &state.log)?, keys).is_err() {
+        if indexer.unmixed_keys(user::subject(indexer, record, &state.log)?, keys).is_err() {
             return Ok(None);
         }
         let mut within =
@@ -268,11 +282,18 @@ impl Firsts {
         if self.given.len() == MOST_GIVEN {
             self.given.clear();
         }
-        if !self.given.insert(id) {
+        if self.given.contains(&id) {
             return Ok(false);
         }
         let Some(live) = state.live(id)? else { return Ok(false) };
-        Ok(self.stretch.first_key(state, &live.record, order, &mut self.keys)? == Some(key))
+        let first = self.stretch.first_key(state, &live.record, order, &mut self.keys)?;
+        // A mixed key can come before the first that counts.
+        let is_ahead =
+            |first: &[u8]| if order == Order::Rising { first > key } else { first < key };
+        if !first.is_some_and(is_ahead) {
+            self.given.insert(id);
+        }
+        Ok(first == Some(key))
     }
 }
 
@@ -305,7 +326,8 @@ impl Finder {
         self.list = None;
         let Some((scan, firsts)) = &mut self.many else { return Ok(None) };
         while let Some(posting) = scan.next(state)? {
-            if posting.link_index != HAS_SEVERAL
+            let is_sole_key = posting.link_index != HAS_SEVERAL;
+            if is_sole_key && !firsts.stretch.trees.indexer.has_mixed_keys()
                 || firsts.is_first(state, posting.source, scan.key(), order)?
             {
                 return Ok(Some(posting.source));

@@ -9,7 +9,7 @@ use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 use std::sync::Arc;
 
-use super::find::KeyRange;
+use super::find::{KeyRange, Stretch};
 use super::nodes::Set;
 use super::search::{Matcher, Plan};
 use super::walk::ends;
@@ -95,22 +95,14 @@ impl Opening<'_> {
             }
             Set::Found(query) => match query.range(state)? {
                 KeyRange::One(stretch) => Seeker::Key(stretch.list()),
-                KeyRange::Many(stretch) => {
-                    let mut scan = KeyScan::new(
-                        Arc::clone(&stretch.trees),
-                        stretch.keys.clone(),
-                        Order::Rising,
-                    );
-                    let mut keys = Keys::default();
-                    Unordered::seeker(
-                        move |state| Ok(scan.next(state)?.map(|posting| posting.source)),
-                        move |state, record| {
-                            Ok(stretch
-                                .first_key(state, record, Order::Rising, &mut keys)?
-                                .is_some())
-                        },
+                KeyRange::Many(stretch) if stretch.trees.indexer.has_mixed_keys() => {
+                    self.count_costly()?;
+                    Seeker::Tested(
+                        Box::new(scanning(stretch.clone())),
+                        Box::new(has_key_in(stretch)),
                     )
                 }
+                KeyRange::Many(stretch) => scanning(stretch),
             },
             Set::Matching(query) if query.after.is_some() => {
                 self.count_costly()?;
@@ -131,6 +123,18 @@ impl Opening<'_> {
         self.costly += 1;
         check_limit("the number of ranges and searches in a query", self.costly, MOST_COSTLY)
     }
+}
+
+/// The nodes that have an entry in a stretch of keys.
+fn scanning(stretch: Stretch) -> Seeker {
+    let mut scan = KeyScan::new(Arc::clone(&stretch.trees), stretch.keys.clone(), Order::Rising);
+    let next = move |state: &State| Ok(scan.next(state)?.map(|posting| posting.source));
+    Unordered::seeker(next, has_key_in(stretch))
+}
+
+fn has_key_in(stretch: Stretch) -> impl FnMut(&State, &NodeRecord<'_>) -> Checked<bool> {
+    let mut keys = Keys::default();
+    move |state, record| Ok(stretch.first_key(state, record, Order::Rising, &mut keys)?.is_some())
 }
 
 /// The nodes whose link `end` has this dwitlit id, among those with a general link to it or a

@@ -23,7 +23,8 @@ impl State {
         let mut log = Log::new(storage.view(found.end.0)?, found.header.salt);
         log.last_gap = found.last.last_gap;
         let commit = log.commit(found.last.commit_end)?;
-        header::require_features(storage.path(), required_features(&log, &commit)?)?;
+        let required = required_features(&log, &commit)?;
+        header::require_features(storage.path(), required & !header::CATALOG_FEATURES)?;
         // A commit that was damaged before its sync was recorded may have been set aside since.
         let still_counts = |end| end <= commit.end && log.gaps(end).all(|gap| gap.is_ok());
         match known.filter(|known| still_counts(known.commit.end)) {

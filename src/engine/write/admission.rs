@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::{NewNode, Stored, Writer};
 use crate::engine::index::Ordinal;
 use crate::engine::index::user::{self, UserIndex};
-use crate::engine::keys::{Keys, Subject};
+use crate::engine::keys::{Indexer, KeyRule, Keys, Subject};
 use crate::engine::model::{CommitNumber, NodeId, link_list};
 use crate::engine::query::{IdSet, List, Snapshot};
 use crate::engine::state::{State, UserTrees};
@@ -93,6 +93,7 @@ impl Admission {
                 let hash = self.hasher.hash_one((indexer.number, key));
                 self.pending.push(hash);
                 if let Some(holder) = holder(state, index, key, self.hashes.contains_key(&hash))? {
+                    check_is_true_clash(state, indexer, node, holder)?;
                     clash(index, key, holder)?;
                 }
             }
@@ -118,6 +119,23 @@ impl Admission {
         self.hashes.extend(self.pending.drain(..).map(|hash| (hash, self.known.end)));
         self.known.end.0 += 1;
     }
+}
+
+/// Fails if only loose keys make `node` clash with `holder`, which must not be removed for that.
+fn check_is_true_clash(
+    state: &State,
+    indexer: &Indexer,
+    node: Subject<'_>,
+    holder: NodeId,
+) -> Result<()> {
+    if indexer.rule == KeyRule::Loose
+        && let Some(live) = state.live(holder)?
+        && !indexer.clashes_exactly([node, user::subject(indexer, &live.record, &state.log)?])
+    {
+        let name = node.dwitlit_id.escape_ascii();
+        return Err(indexer.too_loose(format_args!("the new node {name} from node {holder}")));
+    }
+    Ok(())
 }
 
 fn holder(

@@ -8,21 +8,29 @@ use std::sync::Arc;
 
 use super::Writer;
 use super::user_trees::Step;
-use crate::engine::index::user::{Catalog, UserIndex, UserTree};
-use crate::engine::keys::IndexDefinition;
+use crate::engine::index::user::{Catalog, DeclaredField, UserIndex, UserTree};
+use crate::engine::keys::{IndexDefinition, KeyRule};
 use crate::engine::model::CommitNumber;
 use crate::engine::page::PageWriter;
 use crate::engine::storage::PageNumber;
 use crate::error::{Error, Result};
 
 impl Writer {
-    fn edit_catalog(&mut self, edit: impl FnOnce(&mut Vec<UserIndex>)) -> Result<()> {
+    fn edit_catalog(&mut self, edit: impl FnOnce(&mut Catalog)) -> Result<()> {
         self.change(|state, _| {
-            edit(state.indexes.edit());
+            edit(&mut state.indexes);
             Ok(())
         })?;
         self.transaction.needs_checkpoint = true;
         Ok(())
+    }
+
+    /// Replaces the declared types of all collections' fields, if they differ.
+    pub fn set_field_types(&mut self, fields: &[DeclaredField]) -> Result<()> {
+        if self.draft.indexes.fields() == fields {
+            return Ok(());
+        }
+        self.edit_catalog(|catalog| catalog.set_fields(fields.to_vec()))
     }
 
     /// Defines an index unless it is there already, and gives its number. It must be the
@@ -33,7 +41,7 @@ impl Writer {
             return same.indexer.check_supported().map(|()| same.indexer.number);
         }
         let number = CommitNumber(self.head.commit.number.0 + 1);
-        let indexer = indexes.indexer(number, definition)?;
+        let indexer = indexes.indexer(number, definition, KeyRule::Exact)?;
         indexer.check_supported()?;
         if let Some(parent) = indexer
             .parent
@@ -43,9 +51,10 @@ impl Writer {
             return Err(parent.not_ready());
         }
         let index = UserIndex::new(indexer, false);
-        let planned = indexes.iter().chain([&index]).cloned().collect();
+        let mut planned = indexes.clone();
+        planned.edit().push(index.clone());
         self.atomically(|writer| writer.seal_for_new_index(&planned))?;
-        self.edit_catalog(|indexes| indexes.push(index)).map(|()| number)
+        self.edit_catalog(|catalog| catalog.edit().push(index)).map(|()| number)
     }
 
     pub fn complete_index(&mut self, number: CommitNumber) -> Result<()> {
@@ -55,7 +64,7 @@ impl Writer {
             .iter()
             .position(|it| it.indexer.number == number && !it.is_complete)
         {
-            Some(at) => self.edit_catalog(|indexes| indexes[at].is_complete = true),
+            Some(at) => self.edit_catalog(|catalog| catalog.edit()[at].is_complete = true),
             None => Ok(()),
         }
     }
@@ -70,7 +79,7 @@ impl Writer {
                 format!("the index {} is within it; drop that one first", child.indexer.name());
             return Err(Error::invalid_index(name, reason));
         }
-        self.edit_catalog(|indexes| indexes.retain(|index| index.indexer.number != number))
+        self.edit_catalog(|catalog| catalog.edit().retain(|index| index.indexer.number != number))
     }
 
     /// Takes the indexes of another file's checkpoint, as a compaction copies the commit with it.
@@ -98,7 +107,7 @@ impl Writer {
             None => UserIndex::new(Arc::clone(&index.indexer), index.is_complete),
         };
         let adopted = theirs.iter().map(adopt).collect();
-        self.edit_catalog(|indexes| *indexes = adopted)
+        self.edit_catalog(|catalog| *catalog.edit() = adopted)
     }
 
     /// Commits pages that a later tree will point to. Like the next, it needs an empty transaction.

@@ -129,9 +129,10 @@ impl Writer {
     /// Whether the database has never held a node.
     pub fn is_unused(&self) -> bool {
         let State { commit, indexes, next_id, .. } = &*self.head;
-        let has_only_indexes =
-            !indexes.is_empty() && next_id.0 == 1 && self.head.last_id().is_none();
-        (commit.number.0 == 0 || has_only_indexes) && self.transaction.changes == 0
+        let has_definitions = !indexes.is_empty() || !indexes.fields().is_empty();
+        let has_only_definitions =
+            has_definitions && next_id.0 == 1 && self.head.last_id().is_none();
+        (commit.number.0 == 0 || has_only_definitions) && self.transaction.changes == 0
     }
 
     /// Makes sure that no id below `next_id` is ever given out.

@@ -80,3 +80,34 @@ fn a_build_without_the_features_keeps_up_what_it_can_and_names_what_it_lacks() {
         (vec![], "mail age words".into())
     );
 }
+
+#[test]
+#[ignore = "writes a golden file"]
+fn write_the_golden_file_with_exact_keys() {
+    let scratch = Scratch::new();
+    let db = Options::new().tail_limit(2).open(&scratch).unwrap();
+    set(&db, "ada", &[], br#"{"m":[{"s":"art","n":-0.125},{"s":"law","n":89014103211118510721}]}"#);
+    set(&db, "bob", &[], br#"{"m":{"s":"law","n":89014103211118510720}}"#);
+    db.create_index(IndexDefinition::key("marks", [".m.s", ".m.n"]).unique()).unwrap();
+    #[cfg(feature = "json")]
+    db.collection::<bool>("p/").field("at.floor", FieldType::Integer).save_fields().unwrap();
+    db.compact().unwrap();
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden/exact-keys.dwdb");
+    std::io::Write::write_all(&mut std::fs::File::create_new(path).unwrap(), &scratch.bytes())
+        .unwrap();
+}
+
+#[test]
+#[cfg(feature = "json")]
+fn the_golden_file_with_exact_keys_answers_and_holds_its_field_types() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden/exact-keys.dwdb");
+    let scratch = Scratch::holding(&std::fs::read(path).unwrap());
+    let (db, marks) = (scratch.open(), || IndexQuery::new("marks"));
+    assert!(db.indexes().unwrap()[0].bytes > 0);
+    assert_eq!(found(&db, marks().equal("law")), "bob ada");
+    assert_eq!(found(&db, marks().equal("art").equal(-0.125)), "ada");
+    assert_eq!(found(&db, marks().equal("law").equal(89014103211118510720u128)), "bob");
+    let refusal = db.collection::<bool>("p/").put("a", &true).unwrap_err().to_string();
+    assert!(refusal.ends_with("at.floor: it must be an integer, and is missing"), "{refusal}");
+    assert_eq!(db.check().unwrap().problems, []);
+}

@@ -4,9 +4,13 @@
 mod combining;
 #[cfg(feature = "json")]
 mod creating;
+#[cfg(feature = "json")]
+mod exactness;
 mod golden;
 #[cfg(feature = "json")]
 mod keys;
+#[cfg(feature = "json")]
+mod loose;
 #[cfg(feature = "json")]
 mod records;
 mod removing;
@@ -31,7 +35,7 @@ fn failure<T: std::fmt::Debug>(mut iter: Iter<T>) -> Error {
 }
 
 /// How many seeds a test runs.
-#[cfg(all(feature = "search", feature = "server", feature = "client"))]
+#[cfg(feature = "json")]
 fn seeds(usual: u64) -> u64 {
     std::env::var("DWITLIT_SEEDS").map_or(usual, |count| count.parse().unwrap())
 }

@@ -107,3 +107,97 @@ fn a_write_that_breaks_a_type_is_refused_by_field() {
     );
     assert_matches!(db.collection::<User>("p/").get("a"), Err(Error::InvalidRecord { .. }));
 }
+
+#[test]
+fn a_value_that_differs_in_any_digit_is_written() {
+    let db = Database::in_memory();
+    let wide = db.collection::<Vec<u128>>("w/");
+    for value in [u128::MAX, u128::MAX - 1, u128::MAX] {
+        wide.put("a", &vec![value]).unwrap();
+        assert_eq!(wide.get("a").unwrap(), Some(vec![value]));
+    }
+    let floats = db.collection::<f64>("f/");
+    for value in [0.0, -0.0] {
+        floats.put("a", &value).unwrap();
+        assert_eq!(floats.get("a").unwrap().map(f64::to_bits), Some(value.to_bits()));
+    }
+    let spaced = set(&db, "v/a", &[], br#" {"b": [1, "\u0078"], "a": null} "#);
+    let same = json!({"a": null, "b": [1, "x"]});
+    assert_eq!(db.collection::<Value>("v/").put("a", &same).unwrap(), spaced);
+}
+
+#[test]
+fn a_float_that_json_would_turn_into_null_is_refused() {
+    let db = Database::in_memory();
+    let outcome = db.collection::<Vec<Option<f32>>>("f/").put("a", &vec![Some(f32::INFINITY)]);
+    assert_matches!(outcome, Err(Error::InvalidRecord { .. }));
+    let values = db.collection::<Value>("v/");
+    values.put("a", &json!({"n": null})).unwrap();
+    assert_matches!(values.update_field("a", "n", &f64::NAN), Err(Error::InvalidRecord { .. }));
+}
+
+#[test]
+fn field_types_hold_for_every_handle_after_reopening_compacting_and_salvaging() {
+    let assert_holds = |db: &Database| {
+        for (prefix, key) in [("p/", "b"), ("", "p/b"), ("p/b", "c")] {
+            let outcome = db.collection::<Value>(prefix).put(key, &json!({"n": "one"}));
+            assert_matches!(outcome, Err(Error::InvalidRecord { field: Some(field), .. }) if field == "n");
+        }
+        assert!(db.collection::<Value>("p/").update_field("a", "n", &1.5).is_err());
+        db.collection::<Value>("q/").put("b", &json!({"n": "one"})).unwrap();
+    };
+    let (scratch, salvaged) = (Scratch::new(), Scratch::new());
+    let db = scratch.open();
+    let typed = db.collection::<Value>("p/").field("n", FieldType::Integer);
+    typed.put("a", &json!({"n": 1})).unwrap();
+    assert_holds(&db);
+    drop((typed, db));
+    assert_holds(&scratch.open());
+    scratch.open().compact().unwrap();
+    assert_holds(&scratch.open());
+    salvage(&scratch, &salvaged).unwrap();
+    assert_holds(&salvaged.open());
+}
+
+#[test]
+fn a_field_takes_another_type_only_once_the_stored_one_is_forgotten() {
+    on_each_database(|db| {
+        let typed = |field_type| db.collection::<Value>("p/").optional_field(".n", field_type);
+        typed(FieldType::Integer).save_fields().unwrap();
+        typed(FieldType::Number).put("a", &json!({"n": 1})).unwrap();
+        let before = db.last_commit();
+        let refusal = typed(FieldType::String).put("b", &json!({})).unwrap_err().to_string();
+        assert!(refusal.contains("it is declared as an integer under \"p/\""), "{refusal}");
+        typed(FieldType::Integer).save_fields().unwrap();
+
+        // A declaration goes with the transaction of its first write.
+        let other = db.collection::<Value>("p/").field("m", FieldType::Boolean);
+        other.put_in(&mut db.begin_write().unwrap(), "c", &json!({"m": true})).unwrap();
+        assert_eq!(db.last_commit(), before);
+        assert_eq!(["m", "n"].map(|name| other.forget_field(name).unwrap()), [false, true]);
+        typed(FieldType::String).put("b", &json!({"n": "one"})).unwrap();
+        assert_eq!(db.check().unwrap().problems, []);
+    });
+}
+
+#[test]
+fn field_types_that_are_declared_during_compactions_are_kept() {
+    let scratch = Scratch::new();
+    let db = Options::new().durability(Durability::Buffered).open(&scratch).unwrap();
+    let collection = |number: u32| db.collection::<Value>(&format!("{number}/"));
+    std::thread::scope(|scope| {
+        let writer = scope.spawn(|| {
+            for number in 0..200 {
+                collection(number)
+                    .field("n", FieldType::Integer)
+                    .put("a", &json!({"n": 1}))
+                    .unwrap();
+            }
+        });
+        while !writer.is_finished() {
+            db.compact().unwrap();
+        }
+    });
+    assert!((0..200).all(|number| collection(number).put("b", &json!({})).is_err()));
+    assert_eq!(db.check().unwrap().problems, []);
+}

@@ -39,6 +39,7 @@ pub struct Args {
 
 pub fn run(args: Args, out: &mut Output) -> Result<()> {
     let reader = args.source.open()?;
+    args.bounds.note_wrong_type(&reader, &args.index, &args.values);
     let query = args.bounds.query(&args.index, &args.values);
     let query = args
         .filters

@@ -31,6 +31,7 @@ pub struct Args {
 
 pub fn run(args: Args, out: &mut Output) -> Result<()> {
     let reader = args.source.open()?;
+    args.selection.note_wrong_type(&reader);
     let queries = args.selection.queries(|id| reader.node(id))?;
     let nodes = match args.selection.prefix().filter(|_| queries.len() == 1) {
         Some(prefix) => reader.nodes_with_prefix(prefix),

@@ -41,6 +41,7 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
     let fetch = |id| db.read(None)?.node(id);
     let node = node.as_ref().map(|node| node.checked(fetch)).transpose()?;
     let queries = args.selection.queries(fetch)?;
+    args.selection.refuse_wrong_type(|| db.read(None))?;
     let only = node.filter(|_| queries.is_empty());
     if let Some(id) = only.filter(|_| !recursive && !dry_run) {
         return remove_one(db, id, out);

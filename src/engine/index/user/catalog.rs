@@ -3,10 +3,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{UserTree, subject};
+use super::{DeclaredField, UserTree, subject};
 use crate::engine::encoding::{Decoder, put_varint, put_varints};
 use crate::engine::index::IndexKind;
-use crate::engine::keys::{IndexDefinition, Indexer, MAX_INDEXES};
+use crate::engine::keys::{IndexDefinition, Indexer, KeyRule, MAX_INDEXES};
+use crate::engine::log::header::{CATALOG_FEATURES, EXACT_KEYS_FEATURE, FIELD_TYPES_FEATURE};
 use crate::engine::log::{Log, NodeRecord};
 use crate::engine::model::{CommitNumber, NodeId};
 use crate::error::{Error, Result};
@@ -69,26 +70,37 @@ impl UserIndex {
     }
 }
 
-/// In the order of their creation, so a parent comes before those within it.
+/// The indexes, in the order of their creation, so a parent comes before those within it. It also
+/// has the other definitions that a checkpoint keeps: the types of collections' fields.
 #[derive(Clone, Default)]
-pub struct Catalog(Arc<Vec<UserIndex>>);
+pub struct Catalog(Arc<Contents>);
+
+#[derive(Clone, Default)]
+struct Contents {
+    indexes: Vec<UserIndex>,
+    fields: Vec<DeclaredField>,
+    /// Required features stay set until a compaction, since the history has checkpoints that use them.
+    earlier_features: u64,
+}
+
+/// The bits of an index's state in a checkpoint.
+const COMPLETE: u64 = 1;
+const EXACT_KEYS: u64 = 2;
 
 impl std::ops::Deref for Catalog {
     type Target = [UserIndex];
 
     #[inline]
     fn deref(&self) -> &[UserIndex] {
-        &self.0
-    }
-}
-
-impl FromIterator<UserIndex> for Catalog {
-    fn from_iter<I: IntoIterator<Item = UserIndex>>(indexes: I) -> Self {
-        Self(Arc::new(indexes.into_iter().collect()))
+        &self.0.indexes
     }
 }
 
 impl Catalog {
+    pub fn new(indexes: Vec<UserIndex>, fields: Vec<DeclaredField>) -> Self {
+        Self(Arc::new(Contents { indexes, fields, earlier_features: 0 }))
+    }
+
     #[inline]
     pub fn named(&self, name: &str) -> Result<&UserIndex> {
         let found = self.iter().find(|index| index.indexer.name() == name);
@@ -100,7 +112,34 @@ impl Catalog {
     }
 
     pub fn edit(&mut self) -> &mut Vec<UserIndex> {
-        Arc::make_mut(&mut self.0)
+        &mut self.contents_mut().indexes
+    }
+
+    pub fn fields(&self) -> &[DeclaredField] {
+        &self.0.fields
+    }
+
+    pub fn set_fields(&mut self, fields: Vec<DeclaredField>) {
+        self.contents_mut().fields = fields;
+    }
+
+    fn contents_mut(&mut self) -> &mut Contents {
+        let earlier_features = self.features();
+        let contents = Arc::make_mut(&mut self.0);
+        contents.earlier_features = earlier_features;
+        contents
+    }
+
+    /// The required features of a checkpoint that holds it.
+    pub fn features(&self) -> u64 {
+        let mut features = self.0.earlier_features;
+        if self.iter().any(|index| index.indexer.rule == KeyRule::Exact) {
+            features |= EXACT_KEYS_FEATURE;
+        }
+        if !self.fields().is_empty() {
+            features |= FIELD_TYPES_FEATURE;
+        }
+        features
     }
 
     /// What a node adds to the bytes of a tail's [`Backlog`](crate::engine::index::Backlog): those
@@ -134,6 +173,7 @@ impl Catalog {
         &self,
         number: CommitNumber,
         definition: IndexDefinition,
+        rule: KeyRule,
     ) -> Result<Arc<Indexer>> {
         let name = definition.name.clone();
         let parent = definition.within.as_deref().map(|parent| self.named(parent)).transpose()?;
@@ -142,7 +182,7 @@ impl Catalog {
         } else if self.len() == MAX_INDEXES {
             Err(format!("a database has at most {MAX_INDEXES} indexes"))
         } else {
-            Indexer::new(number, definition, parent.map(|parent| Arc::clone(&parent.indexer)))
+            Indexer::new(number, definition, rule, parent.map(|parent| Arc::clone(&parent.indexer)))
         };
         checked.map(Arc::new).map_err(|reason| Error::invalid_index(&name, reason))
     }
@@ -154,32 +194,44 @@ impl Catalog {
         }
     }
 
-    /// A checkpoint without indexes simply ends before them.
+    /// A checkpoint with nothing to list simply ends before the lists.
     pub fn encode(&self, out: &mut Vec<u8>) {
-        if self.is_empty() {
+        let has_field_list = self.features() & FIELD_TYPES_FEATURE != 0;
+        if self.is_empty() && !has_field_list {
             return;
         }
         put_varint(out, self.len() as u64);
         for UserIndex { indexer, is_complete, trees } in self.iter() {
-            put_varints(out, [indexer.number.0, (*is_complete).into()]);
+            let complete = if *is_complete { COMPLETE } else { 0 };
+            let exact_keys = if indexer.rule == KeyRule::Exact { EXACT_KEYS } else { 0 };
+            put_varints(out, [indexer.number.0, complete | exact_keys]);
             indexer.definition.encode(out);
             put_varint(out, trees.len() as u64);
             trees.iter().for_each(|tree| tree.encode(out));
+        }
+        if has_field_list {
+            put_varint(out, self.fields().len() as u64);
+            self.fields().iter().for_each(|field| field.encode(out));
         }
     }
 
     /// The segments end before the id `sealed_end`, and leave the file `pages_left` pages.
     pub fn decode(
         input: &mut Decoder<'_>,
+        features: u64,
         sealed_end: NodeId,
         mut pages_left: u64,
     ) -> Option<Self> {
         let mut catalog = Self::default();
         for _ in 0..if input.0.is_empty() { 0 } else { input.varint()? } {
-            let (number, is_complete) = (CommitNumber(input.varint()?), input.varint()? != 0);
+            let (number, state) = (CommitNumber(input.varint()?), input.varint()?);
+            let is_complete = state & COMPLETE != 0;
+            let rule = if state & EXACT_KEYS != 0 { KeyRule::Exact } else { KeyRule::Loose };
             let is_new = |_: &_| catalog.numbered(number).is_none();
-            let indexer =
-                catalog.indexer(number, IndexDefinition::decode(input)?).ok().filter(is_new)?;
+            let indexer = catalog
+                .indexer(number, IndexDefinition::decode(input)?, rule)
+                .ok()
+                .filter(is_new)?;
             let mut covered = NodeId(0);
             let trees = input.list(|input| {
                 let tree = UserTree::decode(input, IndexKind::of(&indexer))?;
@@ -189,6 +241,10 @@ impl Catalog {
             })?;
             catalog.edit().push(UserIndex { indexer, is_complete, trees: Arc::new(trees) });
         }
+        if features & FIELD_TYPES_FEATURE != 0 {
+            catalog.set_fields(input.list(DeclaredField::decode)?);
+        }
+        catalog.contents_mut().earlier_features |= features & CATALOG_FEATURES;
         Some(catalog)
     }
 }

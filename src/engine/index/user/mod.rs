@@ -8,10 +8,14 @@
 mod build;
 mod catalog;
 mod entries;
+mod field_types;
 mod tree;
 
 pub use build::{Gatherer, subject};
 pub use catalog::{Catalog, UserIndex};
+pub use field_types::DeclaredField;
+#[cfg(feature = "json")]
+pub use field_types::FieldType;
 pub use tree::{Totals, UserTree};
 
 /// The key of all the nodes in the index. In a text index, each has its length as its link index.

@@ -94,6 +94,7 @@ pub fn salvage(from: impl AsRef<Path>, to: impl AsRef<Path>) -> Result<SalvageRe
             Err(error) => report.lost_indexes.push((definition.clone(), error.to_string())),
         }
     }
+    db.write(|tx| tx.changing(|writer| writer.set_field_types(indexes.fields())))?;
     file.keep();
     report.problems.splice(..0, source.header_damage.map(Problem::from));
     // Bytes after the last commit are normal after a crash, but a missing first commit is not.

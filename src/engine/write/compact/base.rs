@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::Interrupt;
-use crate::engine::index::user::{UserIndex, UserTree};
+use crate::engine::index::user::{Catalog, UserIndex, UserTree};
 use crate::engine::index::{
     Backlog, Checkpoint, Counts, IndexKind, Ordinal, Placed, Segment, merge,
 };
@@ -65,7 +65,7 @@ pub fn write(
         counts,
         marks: Vec::new(),
         segments: segment.into_iter().map(Arc::new).collect(),
-        indexes,
+        indexes: Catalog::new(indexes, old.indexes.fields().to_vec()),
     };
     let checkpoint = Some(checkpoint.append(&mut log));
     // The file gets its name only after a sync, so whoever finds it can rely on all of it.

@@ -90,6 +90,7 @@ impl<'a> Successor<'a> {
             Kind::Checkpoint => {
                 let Checkpoint { indexes, next_id, .. } = Checkpoint::decode(frame)?;
                 writer.adopt_indexes(&indexes)?;
+                writer.set_field_types(indexes.fields())?;
                 writer.reserve_ids(next_id)
             }
             Kind::Commit => match CommitRecord::decode(frame)? {
