@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::ffi::{CStr, CString, c_int};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::marker::PhantomData;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use rusqlite::types::ValueRef;
@@ -22,6 +23,8 @@ pub struct Shared {
     pub snapshot: Snapshot,
     pub most_places: u64,
     pub numerals: Numerals,
+    /// Of the statement that is being prepared. See [`may_hide_collation`](super::conditions::may_hide_collation).
+    pub may_hide_collation: AtomicBool,
     /// Why a table or a function failed. SQLite itself carries only a text.
     pub failure: Mutex<Option<Error>>,
 }
@@ -43,6 +46,8 @@ pub type Rows<'a, Row> = Box<dyn Iterator<Item = Result<Row>> + 'a>;
 
 pub trait Table: 'static {
     const NAME: &'static str;
+    /// The columns of text that it can seek by.
+    const TEXT_COLUMNS: &'static [usize] = &[];
     type Row;
 
     /// What follows `CREATE TABLE x`.
@@ -109,7 +114,8 @@ unsafe impl<T: Table> VTab for Virtual<T> {
     }
 
     fn best_index(&self, info: &mut IndexInfo) -> rusqlite::Result<bool> {
-        let offer = Offer::read(info)?;
+        let is_doubtful = self.shared.may_hide_collation.load(Relaxed);
+        let offer = Offer::read(info, if is_doubtful { T::TEXT_COLUMNS } else { &[] })?;
         T::choose(&self.shared, &offer)
             .map_err(|error| self.shared.fail(error))?
             .map_or(Ok(false), |choice| choice.write(info).map(|()| true))

@@ -72,8 +72,17 @@ pub struct Offer {
     used: u64,
 }
 
+/// Whether `statement` may have something like `name IN (SELECT 'a' COLLATE NOCASE)`. SQLite tells a
+/// table that such a comparison is exact, so seeking would lose `A`.
+pub fn may_hide_collation(statement: &str) -> bool {
+    let statement = statement.to_ascii_lowercase();
+    let selects = statement.matches("select").chain(statement.matches("values"));
+    statement.contains("collate") && selects.count() > 1
+}
+
 impl Offer {
-    pub fn read(info: &IndexInfo) -> rusqlite::Result<Self> {
+    /// It leaves out any `IN` on the columns in `without_lists`.
+    pub fn read(info: &IndexInfo, without_lists: &[usize]) -> rusqlite::Result<Self> {
         let mut conditions = Vec::new();
         for (number, constraint) in info.constraints().enumerate() {
             let op = match constraint.operator() {
@@ -93,6 +102,7 @@ impl Offer {
             };
             let is_list = info.is_in_constraint(number)?;
             let column = usize::try_from(constraint.column()).ok();
+            let column = column.filter(|column| !(is_list && without_lists.contains(column)));
             conditions.push(op.zip(column).map(|(op, column)| Condition {
                 column,
                 op,

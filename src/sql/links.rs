@@ -72,6 +72,7 @@ pub struct Links;
 
 impl Table for Links {
     const NAME: &'static str = "links";
+    const TEXT_COLUMNS: &'static [usize] = &[DWITLIT_ID.0];
     type Row = LinkRow;
 
     fn schema() -> String {

@@ -16,6 +16,7 @@ mod value;
 
 use std::fmt;
 use std::ops::ControlFlow;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
 use rusqlite::Connection;
@@ -114,6 +115,7 @@ impl Sql {
             snapshot,
             most_places,
             numerals: Default::default(),
+            may_hide_collation: Default::default(),
             failure: Mutex::default(),
         });
         let open = || {
@@ -182,6 +184,7 @@ impl Sql {
         self.shared.snapshot.check_usable()?;
         let failed = |error| explain(&self.shared, error);
         let text = statement;
+        self.shared.may_hide_collation.store(conditions::may_hide_collation(text), Relaxed);
         if let Some(limits) = &self.limits {
             limits.check_paths(&self.connection, text, parameters).map_err(failed)?;
         }

@@ -119,6 +119,7 @@ pub struct Nodes;
 
 impl Table for Nodes {
     const NAME: &'static str = "nodes";
+    const TEXT_COLUMNS: &'static [usize] = &[DWITLIT_ID.0, NAME.0, HASH.0];
     type Row = NodeRow;
 
     fn schema() -> String {

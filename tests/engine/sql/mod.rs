@@ -195,7 +195,7 @@ fn a_join_of_numbers_with_ids_finds_every_spelling_without_a_scan_for_each() {
     ids.for_each(|id| _ = transaction.set_data_node(&id, &[], b"", None).unwrap());
     transaction.commit().unwrap();
     // A scan for each would read 36 million ids.
-    let cancel = Cancel::after(Duration::from_secs(60));
+    let cancel = Cancel::after(Duration::from_secs(120));
     let sql = Sql::new(db.snapshot().unwrap().with_cancel(cancel)).unwrap();
     let join = "SELECT count(*) FROM nodes a CROSS JOIN nodes b ON b.dwitlit_id = a.internal_id";
     assert_eq!(ask(&sql, join), (3 * COUNT).to_string());

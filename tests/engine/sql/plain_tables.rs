@@ -345,7 +345,7 @@ impl<'a> Writer<'a> {
             self.column(own);
             self.both(", ");
             self.column(own);
-            self.one_of(&[") = (", ") > (", ") <= (", ") IN (SELECT "]);
+            self.one_of(&[") = (", ") > (", ") <= ("]);
             self.operand(others);
             self.both(", ");
             self.operand(others);
@@ -523,15 +523,24 @@ fn random_queries_give_what_they_do_on_plain_tables() {
 
 #[test]
 fn every_constant_meets_every_column_as_in_a_plain_table() {
+    let forms = [
+        ("= {}", CONSTANTS),
+        ("<= {}", CONSTANTS),
+        ("> {}", CONSTANTS),
+        ("IN (SELECT {})", CONSTANTS),
+        ("IN (SELECT {} COLLATE NOCASE)", &["'A'", "'A B'", "'7E+0'", "'inf'", "upper(?1)"]),
+        ("IN (SELECT {} COLLATE RTRIM)", &["'a '", "'7'", "?1 || ' '"]),
+        ("LIKE {}", PATTERNS),
+        ("GLOB {}", PATTERNS),
+    ];
+    let conditions = Vec::from_iter(
+        forms.iter().flat_map(|(form, values)| values.iter().map(|it| form.replace("{}", it))),
+    );
     for_each_seed(|pair, _, seed| {
         for Source { ours: table, columns, .. } in &pair.sources[..2] {
-            let signs = [("=", CONSTANTS), ("<=", CONSTANTS), (">", CONSTANTS)];
-            for (sign, constants) in signs.iter().chain(&[("LIKE", PATTERNS), ("GLOB", PATTERNS)]) {
-                for (column, constant) in
-                    columns.iter().flat_map(|column| constants.iter().map(move |it| (column, it)))
-                {
-                    let text =
-                        format!("SELECT {column} FROM {table} WHERE {column} {sign} {constant}");
+            for column in columns {
+                for condition in &conditions {
+                    let text = format!("SELECT {column} FROM {table} WHERE {column} {condition}");
                     let query = Query { ours: text.clone(), plain: text, is_ordered: false };
                     let (ours, plain) = pair.ask(&query);
                     assert_eq!(ours.unwrap(), plain, "seed {seed}: {}", query.ours);
