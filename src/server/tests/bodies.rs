@@ -29,8 +29,8 @@ fn samples(operation: &str) -> Vec<Value> {
             vec![json!({"name": WORD, "key": ["id"]}), json!({"name": "b", "text": ["id"]})]
         }
         "select" => vec![
-            json!({"find": {"index": WORD, "key": [1], "from": 1, "to": 2}}),
-            json!({"search": {"q": WORD, "index": WORD}}),
+            json!({"find": {"index": WORD, "key": [1], "from": 1, "to": 2, "after": 1}}),
+            json!({"search": {"q": WORD, "index": WORD, "after": [0.5, 1]}}),
             json!({"without": [{"internal_ids": [1]}, {"any_of": [{"all_of": []}]}]}),
             json!({}),
         ],
