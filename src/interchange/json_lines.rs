@@ -33,6 +33,7 @@ pub fn import(
     let mut lines = Lines { input: Input::new(input)?, line: Vec::new() };
     let (mut entries, mut slots) = (Vec::new(), HashMap::<u64, Slot>::new());
     while let Some((mark, node)) = lines.next()? {
+        db.check_cancel()?;
         if let Some(id) = node.internal_id
             && let Some(earlier) = slots.insert(id, entries.len())
         {

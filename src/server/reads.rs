@@ -2,7 +2,7 @@
 //!
 //! A *lookup* does work in proportion to its answer, as reading a node or a page of backlinks does.
 //! A *query* can take any time to give one item: a search, a combined query, a walk or SQL. Each kind
-//! has threads of its own, and those of the queries yield to all others.
+//! has threads of its own.
 //!
 //! Nobody knows beforehand whether a query is slow, so each starts in one of the quick slots. If it
 //! is still running after [`Limits::quick`], it moves to a slow slot. If none is free, it is
@@ -29,8 +29,9 @@ type Job = Box<dyn FnOnce(&Database) + Send>;
 
 pub struct Readers {
     lookups: Sender<Job>,
-    /// There is a thread for each quick slot and each slow one.
+    /// Each of these two has a thread for every quick slot and every slow one.
     queries: Sender<Job>,
+    low_priority_queries: Sender<Job>,
     quick_slots: Arc<Semaphore>,
     slow_slots: Arc<Semaphore>,
     pub past: Past,
@@ -43,7 +44,13 @@ impl Readers {
         let (quick, slow) = (cores + 1, cores.max(2));
         Ok(Self {
             lookups: pool(threads, "dwitlit-read", cores + 1, || ())?,
-            queries: pool(threads, "dwitlit-query", quick + slow, yield_to_other_threads)?,
+            queries: pool(threads, "dwitlit-query", quick + slow, || ())?,
+            low_priority_queries: pool(
+                threads,
+                "dwitlit-low",
+                quick + slow,
+                yield_to_other_threads,
+            )?,
             quick_slots: Arc::new(Semaphore::new(quick)),
             slow_slots: Arc::new(Semaphore::new(slow)),
             past: Past::default(),
@@ -73,6 +80,37 @@ impl Readers {
         };
         awaited.finish();
         answer.unwrap_or_else(|_| Err(Failure::internal()))
+    }
+
+    async fn query<T: Send + 'static>(
+        &self,
+        pool: &Sender<Job>,
+        at: Option<u64>,
+        work: impl Fn(&Snapshot) -> Result<T, Failure> + Send + Sync + 'static,
+    ) -> Result<T, Failure> {
+        const BUSY_WITH: &str = "other queries";
+        let work = Arc::new(work);
+        let Self { quick_slots, slow_slots, limits, .. } = self;
+        // The job holds its slot, since it keeps a thread for a moment after it is cancelled.
+        let attempt = |slot| {
+            let work = Arc::clone(&work);
+            self.run(pool, at, move |db| {
+                let _slot = slot;
+                work(db)
+            })
+        };
+        {
+            let slot = Arc::new(Mutex::new(wait_for_turn(quick_slots, limits, BUSY_WITH).await?));
+            let mut first = pin!(attempt(Arc::clone(&slot)));
+            if let Ok(answer) = timeout(limits.quick, first.as_mut()).await {
+                return answer;
+            }
+            if let Ok(slow) = Arc::clone(slow_slots).try_acquire_owned() {
+                *slot.lock().unpoison() = slow;
+                return first.await;
+            }
+        }
+        attempt(Arc::new(Mutex::new(wait_for_turn(slow_slots, limits, BUSY_WITH).await?))).await
     }
 }
 
@@ -109,29 +147,17 @@ impl Engine {
         at: Option<u64>,
         work: impl Fn(&Snapshot) -> Result<T, Failure> + Send + Sync + 'static,
     ) -> Result<T, Failure> {
-        const BUSY_WITH: &str = "other queries";
-        let (readers, work) = (&self.readers, Arc::new(work));
-        let Readers { queries, quick_slots, slow_slots, limits, .. } = readers;
-        // The job holds its slot, since it keeps a thread for a moment after it is cancelled.
-        let attempt = |slot| {
-            let work = Arc::clone(&work);
-            readers.run(queries, at, move |db| {
-                let _slot = slot;
-                work(db)
-            })
-        };
-        {
-            let slot = Arc::new(Mutex::new(wait_for_turn(quick_slots, limits, BUSY_WITH).await?));
-            let mut first = pin!(attempt(Arc::clone(&slot)));
-            if let Ok(answer) = timeout(limits.quick, first.as_mut()).await {
-                return answer;
-            }
-            if let Ok(slow) = Arc::clone(slow_slots).try_acquire_owned() {
-                *slot.lock().unpoison() = slow;
-                return first.await;
-            }
-        }
-        attempt(Arc::new(Mutex::new(wait_for_turn(slow_slots, limits, BUSY_WITH).await?))).await
+        self.readers.query(&self.readers.queries, at, work).await
+    }
+
+    /// Like [`query`](Self::query), on a thread that yields to all others. It is for walks and SQL,
+    /// which often read the whole database.
+    pub async fn query_at_low_priority<T: Send + 'static>(
+        &self,
+        at: Option<u64>,
+        work: impl Fn(&Snapshot) -> Result<T, Failure> + Send + Sync + 'static,
+    ) -> Result<T, Failure> {
+        self.readers.query(&self.readers.low_priority_queries, at, work).await
     }
 }
 

@@ -157,3 +157,20 @@ fn the_limits_on_time_and_uploads_can_be_set() {
     shell.fails(&format!("import {} large.jsonl", served.url), "limited to 1024 bytes");
     shell.fails("serve db --listen 127.0.0.1:0 --upload-limit 1.5G", "whole number of bytes");
 }
+
+#[test]
+fn a_signal_ends_the_server_while_an_endless_query_runs() {
+    let shell = Shell::with_sky();
+    let mut served = Served::start(&shell, "db --time-limit 1h");
+    let endless =
+        "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i FROM n) SELECT max(i) FROM n";
+    let client = shell.command(&format!("sql {}", served.url)).arg(endless).spawn().unwrap();
+    shell.ok(&format!("set {} comet", served.url));
+    std::thread::sleep(std::time::Duration::from_millis(500));
+    let pid = served.child.id().to_string();
+    assert!(Command::new("sh").args(["-c", "kill $0", &pid]).status().unwrap().success());
+    assert!(served.child.wait().unwrap().success());
+    assert!(!client.wait_with_output().unwrap().status.success());
+    shell.ok("check db");
+    assert!(shell.ok("list db").contains("comet"));
+}

@@ -237,6 +237,16 @@ impl Database {
         Self(Arc::clone(&self.0), Some(cancel))
     }
 
+    /// For long work that comes before a transaction, or within one.
+    #[inline]
+    pub(crate) fn check_cancel(&self) -> Result<()> {
+        if self.1.as_ref().is_some_and(Cancel::is_cancelled) {
+            Err(Error::Interrupted)
+        } else {
+            Ok(())
+        }
+    }
+
     /// Runs `work` in a transaction, and commits that if it succeeds.
     pub(crate) fn write<T>(&self, work: impl FnOnce(&mut Transaction) -> Result<T>) -> Result<T> {
         let mut transaction = self.begin_write()?;

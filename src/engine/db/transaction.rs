@@ -8,9 +8,8 @@ use std::sync::Arc;
 use super::Database;
 use crate::engine::model::{Commit, CommitNumber, GraphNode, Link, NodeId, Removal};
 use crate::engine::query::{Inside, NodeQuery, Readable, Snapshot, Source, Watch};
-use crate::engine::state::Cancel;
 use crate::engine::write::{NewNode, Stored, Targets, Writer};
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 /// Writes that take effect together or not at all. Dropping it rolls them back.
 ///
@@ -57,9 +56,7 @@ impl Transaction {
     /// Runs `work`, and names the file in any damage that it meets.
     #[inline]
     pub(crate) fn changing<T>(&mut self, work: impl FnOnce(&mut Writer) -> Result<T>) -> Result<T> {
-        if self.db.1.as_ref().is_some_and(Cancel::is_cancelled) {
-            return Err(Error::Interrupted);
-        }
+        self.db.check_cancel()?;
         let writer = self.writer();
         work(writer).map_err(|error| error.in_file(writer.draft().log.path()))
     }

@@ -68,7 +68,7 @@ mod enabled {
             .collect::<Result<Vec<_>, _>>()
             .map_err(Failure::bad_request)?;
         let shared = std::sync::Arc::clone(&app);
-        let read = app.engine.query(at, move |db| {
+        let read = app.engine.query_at_low_priority(at, move |db| {
             let app = &shared;
             let _heap = HeapLimit::of(MOST_HEAP);
             let sql = Sql::bounded(db.clone(), app.limits.places, MOST_BYTES)?;

@@ -23,7 +23,7 @@ pub async fn reach(State(app): Shared, Params(params): Params<WalkParams>) -> An
         params.cursor.map_or(Ok(0), |cursor| cursor.parse().map_err(|_| bad_cursor()))?;
     let limit = page_size(params.limit, MAX_PLACE_PAGE)?;
     let shared = Arc::clone(&app);
-    let read = app.engine.query(params.at, move |db| {
+    let read = app.engine.query_at_low_priority(params.at, move |db| {
         let places = db.reach_places(walk.clone()).zip(1..);
         let places = places.filter(|(place, count)| *count > given || place.is_err());
         page(
@@ -50,7 +50,9 @@ pub async fn path(State(app): Shared, Params(params): Params<WalkParams>) -> Ans
         end.ok_or_else(|| Failure::bad_request("a path needs `end`, and has no pages"))?,
     );
     let walk = params.walk(app.limits.places).map_err(Failure::bad_request)?;
-    let path = app.engine.query(params.at, move |db| Ok(db.path(walk.clone(), end.clone())?));
+    let path = app
+        .engine
+        .query_at_low_priority(params.at, move |db| Ok(db.path(walk.clone(), end.clone())?));
     let path = path.await?.map(|path| path.into_iter().map(Into::into).collect());
     app.reply(StatusCode::OK, &JsonPath { path })
 }

@@ -2,22 +2,32 @@
 
 use std::io::Read;
 use std::net::Shutdown;
-use std::sync::mpsc;
+use std::sync::{LazyLock, mpsc};
 use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::{Fixture, LIMITS, Limits, Reply};
-use crate::{IndexDefinition, Link, NewNode, Readable};
+use super::{Fixture, LIMITS, Limits, Reply, ServerOptions};
+use crate::{Database, IndexDefinition, Link, NewNode, Readable};
 
 const NEVER: Duration = Duration::from_secs(3600);
 /// Small queries count as quick even on a machine that is very busy.
 const PATIENT: Limits =
     Limits { read: NEVER, wait: NEVER, quick: Duration::from_secs(1), ..LIMITS };
 
-/// Serves 20,000 nodes with a word each. The even ones link to `0`, and the odd ones to `1`.
+/// The tests share one database, which takes long to build.
 fn serve(limits: Limits) -> Fixture {
-    let it = Fixture::with(None, limits);
+    static DB: LazyLock<Database> = LazyLock::new(build);
+    let options = ServerOptions { limits, ..ServerOptions::new() };
+    Fixture {
+        db: DB.clone(),
+        server: options.start(DB.clone(), ([127, 0, 0, 1], 0).into()).unwrap(),
+    }
+}
+
+/// 20,000 nodes with a word each. The even ones link to `0`, and the odd ones to `1`.
+fn build() -> Database {
+    let db = Database::in_memory();
     let links = ["0", "1"].map(|half| [Link::general(half)]);
     let words = Vec::from_iter((0..20_000).map(|n| format!("w{n}")));
     let nodes = words.iter().enumerate().map(|(n, word)| NewNode {
@@ -26,11 +36,11 @@ fn serve(limits: Limits) -> Fixture {
         data: word.as_bytes(),
         confirmed: None,
     });
-    it.db.set_data_nodes(&Vec::from_iter(nodes)).unwrap();
-    it.db.create_index(IndexDefinition::key("ids", ["id"])).unwrap();
+    db.set_data_nodes(&Vec::from_iter(nodes)).unwrap();
+    db.create_index(IndexDefinition::key("ids", ["id"])).unwrap();
     #[cfg(feature = "search")]
-    it.db.create_index(IndexDefinition::text("words", ["data"])).unwrap();
-    it
+    db.create_index(IndexDefinition::text("words", ["data"])).unwrap();
+    db
 }
 
 /// A query that takes each of its sets past every node, and finds none.
@@ -88,7 +98,8 @@ fn slow_requests_hold_up_no_small_one() {
         clients.extend([(); 2].map(|()| it.start(&request, &[], &body)));
     }
     assert_eq!(it.ask("GET /v1/nodes/1", "").status, 200);
-    assert_eq!(it.ask("POST /v1/nodes", r#"{"dwitlit_id":"new"}"#).status, 201);
+    let node = r#"{"dwitlit_id":"new","links":[{"dwitlit_id":"0"}]}"#;
+    assert_eq!(it.ask("POST /v1/nodes", node).status, 201);
     let small = it.ask("POST /v1/select", r#"{"dwitlit_id":"new"}"#).json();
     assert_eq!(small["items"][0]["internal_id"], 20_001);
 }
