@@ -2,6 +2,7 @@
 
 mod indexes;
 mod pages;
+mod retrying;
 mod sync;
 mod transport;
 mod walks;

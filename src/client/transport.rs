@@ -12,6 +12,7 @@ use ureq::{Agent, Body, SendBody};
 
 pub use ureq::http::Method;
 
+use super::sync::Syncing;
 use crate::engine::query::Watch;
 use crate::error::printable;
 use crate::protocol::{COMMIT_HEADER, JsonError};
@@ -21,6 +22,8 @@ use crate::{CommitNumber, Error, Result};
 const MAX_JSON: u64 = 128 << 20;
 /// How long a server may be silent.
 const PATIENCE: Duration = Duration::from_secs(300);
+/// The same for a request that the server answers within a heartbeat, once it has had its turn.
+const SHORT_PATIENCE: Duration = Duration::from_secs(20);
 /// How many are kept open.
 const CONNECTIONS: usize = 128;
 
@@ -33,12 +36,15 @@ pub struct Transport {
     agent: Agent,
     /// How many commits this client has made.
     commits: Arc<AtomicU64>,
+    pub syncing: Arc<Syncing>,
 }
 
 /// What a request carries.
 enum Payload<'a> {
     Nothing,
     Json(Vec<u8>),
+    /// Any bytes, and the answer comes within [`SHORT_PATIENCE`].
+    Prompt(&'a [u8]),
     /// JSON, and the answer may take any time.
     LongWork(Vec<u8>),
     /// Any number of bytes, and the same.
@@ -76,7 +82,14 @@ impl Transport {
 
     fn unchecked(url: &str) -> Self {
         let (url, agent) = (printable(url.trim_end_matches('/')), Self::config().build().into());
-        Self { url, at: None, authorization: None, agent, commits: Arc::default() }
+        Self {
+            url,
+            at: None,
+            authorization: None,
+            agent,
+            commits: Arc::default(),
+            syncing: Arc::default(),
+        }
     }
 
     /// Has the server's certificate verified against those in `pem`, or else the system's roots.
@@ -150,6 +163,11 @@ impl Transport {
         self.json(self.call(method, path, query, Payload::Json(body))?)
     }
 
+    /// Posts `body` to a route that never keeps its client waiting for long.
+    pub fn ask_promptly(&self, path: &str, query: &[(&str, &str)], body: &[u8]) -> Result<Vec<u8>> {
+        self.read(self.call(Method::POST, path, query, Payload::Prompt(body))?, MAX_JSON)
+    }
+
     /// Starts work on the server, and waits for its end.
     pub fn run<T: DeserializeOwned>(
         &self,
@@ -213,6 +231,12 @@ impl Transport {
         }
         let response = match payload {
             Payload::Nothing => request.body(()).map(|request| self.agent.run(request)),
+            Payload::Prompt(body) => request.body(body).map(|request| {
+                let request = self.agent.configure_request(request);
+                let patience = Some(SHORT_PATIENCE);
+                self.agent
+                    .run(request.timeout_per_read(patience).timeout_per_write(patience).build())
+            }),
             Payload::LongWork(body) => request.body(body).map(|request| {
                 self.agent.run(self.agent.configure_request(request).timeout_per_read(None).build())
             }),

@@ -1,6 +1,7 @@
 //! What the server and the client agree on, beside the JSON of a node.
 
 mod indexes;
+mod pieces;
 #[cfg(feature = "sql")]
 mod sql;
 mod walks;
@@ -9,6 +10,7 @@ mod whole;
 use serde::{Deserialize, Serialize};
 
 pub use indexes::{JsonIndex, JsonIndexes, JsonRemoved, JsonSet, JsonSnippet, JsonValue};
+pub use pieces::{DownloadParams, HEARTBEAT, LARGEST_PIECE, LAST_PIECE, UploadParams, Uploaded};
 #[cfg(feature = "sql")]
 pub use sql::{JsonRows, JsonSqlValue, JsonStatement, MAX_ROWS};
 pub use walks::{JsonPath, JsonPlace, MAX_PLACE_PAGE, WalkParams};

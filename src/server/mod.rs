@@ -7,6 +7,7 @@ mod failure;
 mod guard;
 mod options;
 mod page;
+mod pieces;
 mod reads;
 mod rebuilding;
 mod routes;
@@ -67,6 +68,8 @@ struct App {
     spooled: Arc<AtomicU64>,
     /// [`TRANSFERS`] permits.
     transfers: Arc<Semaphore>,
+    downloads: pieces::Transfers<pieces::Download>,
+    uploads: pieces::Transfers<pieces::Upload>,
     /// Hashes compare in constant time, whatever the tokens' lengths.
     token: Option<blake3::Hash>,
     stopping: watch::Receiver<bool>,
@@ -135,6 +138,8 @@ impl Server {
             rebuilding: Arc::new(Semaphore::new(1)),
             spooled: Arc::default(),
             transfers: Arc::new(Semaphore::new(TRANSFERS)),
+            downloads: pieces::Transfers::new(2 * limits.idle),
+            uploads: pieces::Transfers::new(2 * limits.idle),
             token: token.map(|token| blake3::hash(token.as_bytes())),
             stopping: watcher,
         });

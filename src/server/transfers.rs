@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use axum::body::{Body, Bytes, HttpBody};
 use axum::http::{HeaderValue, StatusCode, header};
-use axum::response::IntoResponse;
+use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tokio::task::spawn_blocking;
@@ -18,9 +18,10 @@ use super::reads::Awaited;
 use super::{App, wait_for_turn};
 use crate::interchange::private_folder;
 use crate::protocol::{COMMIT_HEADER, JsonLastLine};
-use crate::{Database, Error, Readable};
+use crate::{CommitNumber, Database, Error, Readable};
 
-const PIECE: usize = 256 << 10;
+/// The most bytes that a thread hands to a connection at a time.
+pub const CHUNK: usize = 256 << 10;
 
 /// Waits while the client has yet to take what was written before.
 struct Pipe {
@@ -30,7 +31,7 @@ struct Pipe {
 
 impl Write for Pipe {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let piece = &bytes[..bytes.len().min(PIECE)];
+        let piece = &bytes[..bytes.len().min(CHUNK)];
         self.has_sent = true;
         self.sender
             .blocking_send(Ok(Bytes::copy_from_slice(piece)))
@@ -52,7 +53,7 @@ pub enum Failing {
 }
 
 /// One upload's share of the bytes that temporary files may hold. Dropping it gives them back.
-struct Share {
+pub struct Share {
     bytes: u64,
     of_all: Arc<AtomicU64>,
     limit: u64,
@@ -63,7 +64,7 @@ impl Share {
         if bytes > self.limit { Err(Failure::too_large("an upload", self.limit)) } else { Ok(()) }
     }
 
-    fn grow(&mut self, more: u64) -> Result<(), Failure> {
+    pub fn grow(&mut self, more: u64) -> Result<(), Failure> {
         self.check_size(self.bytes + more)?;
         self.bytes += more;
         if self.of_all.fetch_add(more, Relaxed) + more > self.limit {
@@ -86,8 +87,62 @@ enum Upload {
     End(Share),
 }
 
+/// Passes on what `write` writes, and last its error if it fails. It blocks while the channel is full.
+pub fn write_chunks(
+    sender: mpsc::Sender<io::Result<Bytes>>,
+    failing: Failing,
+    write: impl FnOnce(&mut dyn Write) -> crate::Result<()>,
+) {
+    let mut out = BufWriter::with_capacity(CHUNK, Pipe { sender, has_sent: false });
+    let written = match write(&mut out) {
+        Err(error) if failing == Failing::Explains && out.get_ref().has_sent => {
+            out.write_all(&JsonLastLine { error: *Failure::from(error).body }.encode())
+        }
+        written => written.map_err(io::Error::other),
+    };
+    if let (Err(error), (pipe, _)) = (written.and_then(|()| out.flush()), out.into_parts()) {
+        let _ = pipe.sender.blocking_send(Err(error));
+    }
+}
+
+/// For an error that [`write_chunks`] has passed on.
+pub fn failure_of(error: io::Error) -> Failure {
+    error.downcast::<Error>().map_or_else(|_| Failure::internal(), Failure::from)
+}
+
+/// What a write gave, and its commit if it made one.
+#[derive(Clone)]
+pub struct Written<T> {
+    pub outcome: T,
+    pub commit: Option<CommitNumber>,
+}
+
+pub fn write_durably<T>(
+    db: &Database,
+    write: impl FnOnce() -> crate::Result<T>,
+) -> crate::Result<Written<T>> {
+    let before = db.last_commit().number;
+    let outcome = write()?;
+    db.sync()?;
+    Ok(Written { outcome, commit: Some(db.last_commit().number).filter(|&it| it != before) })
+}
+
+pub fn with_commit(mut response: Response, commit: Option<CommitNumber>) -> Response {
+    if let Some(CommitNumber(number)) = commit {
+        response.headers_mut().insert(COMMIT_HEADER, HeaderValue::from(number));
+    }
+    response
+}
+
 impl App {
-    async fn transfer_turn(&self) -> Result<OwnedSemaphorePermit, Failure> {
+    /// An empty share, for an upload of at least `bytes`.
+    pub fn share(&self, bytes: u64) -> Result<Share, Failure> {
+        let share =
+            Share { bytes: 0, of_all: Arc::clone(&self.spooled), limit: self.limits.spooled };
+        share.check_size(bytes).map(|()| share)
+    }
+
+    pub async fn transfer_turn(&self) -> Result<OwnedSemaphorePermit, Failure> {
         wait_for_turn(&self.transfers, &self.limits, "other transfers").await
     }
 
@@ -100,27 +155,10 @@ impl App {
     ) -> Answer {
         let (turn, (sender, mut pieces)) = (self.transfer_turn().await?, mpsc::channel(2));
         spawn_blocking(move || {
-            let (_turn, pipe) = (turn, Pipe { sender, has_sent: false });
-            let mut out = BufWriter::with_capacity(PIECE, pipe);
-            let written = match write(&mut out) {
-                Err(error) if failing == Failing::Explains && out.get_ref().has_sent => {
-                    out.write_all(&JsonLastLine { error: *Failure::from(error).body }.encode())
-                }
-                written => written.map_err(io::Error::other),
-            };
-            if let (Err(error), (pipe, _)) = (written.and_then(|()| out.flush()), out.into_parts())
-            {
-                let _ = pipe.sender.blocking_send(Err(error));
-            }
+            let _turn = turn;
+            write_chunks(sender, failing, write);
         });
-        let mut first = match pieces.recv().await {
-            Some(Err(error)) => {
-                return Err(error
-                    .downcast::<Error>()
-                    .map_or_else(|_| Failure::internal(), Failure::from));
-            }
-            first => first,
-        };
+        let mut first = pieces.recv().await.transpose().map_err(failure_of)?.map(Ok);
         let body = futures_util::stream::poll_fn(move |cx| {
             first.take().map_or_else(|| pieces.poll_recv(cx), |first| Some(first).into())
         });
@@ -136,9 +174,7 @@ impl App {
         work: impl FnOnce(&Database, &Path) -> crate::Result<T> + Send + 'static,
     ) -> Answer {
         self.engine.check_writable()?;
-        let mut share =
-            Share { bytes: 0, of_all: Arc::clone(&self.spooled), limit: self.limits.spooled };
-        share.check_size(body.size_hint().lower())?;
+        let mut share = self.share(body.size_hint().lower())?;
         let (turn, (awaited, cancel)) = (self.transfer_turn().await?, Awaited::new());
         let db = self.engine.database().with_cancel(cancel);
         let (sender, mut pieces) = mpsc::channel(4);
@@ -154,11 +190,7 @@ impl App {
                     Upload::End(share) => break share,
                 }
             };
-            let before = db.last_commit().number;
-            let outcome = work(&db, &path)?;
-            db.sync().map(|()| {
-                (outcome, Some(db.last_commit().number).filter(|&commit| commit != before))
-            })
+            write_durably(&db, || work(&db, &path))
         });
         let mut arriving = self.arriving(body);
         while let Some(piece) = arriving.next().await? {
@@ -169,14 +201,8 @@ impl App {
             }
         }
         let _ = sender.send(Upload::End(share)).await;
-        let (outcome, commit) = work.await.map_err(|_| Failure::internal())??;
+        let Written { outcome, commit } = work.await.map_err(|_| Failure::internal())??;
         awaited.finish();
-        let mut response = self.reply(StatusCode::OK, &outcome)?;
-        response.headers_mut().extend(
-            commit.map(|it| {
-                (header::HeaderName::from_static(COMMIT_HEADER), HeaderValue::from(it.0))
-            }),
-        );
-        Ok(response)
+        Ok(with_commit(self.reply(StatusCode::OK, &outcome)?, commit))
     }
 }

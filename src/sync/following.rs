@@ -1,17 +1,16 @@
 //! What following remembers from one round to the next, so as to do nothing twice.
 
-use super::peer::Calls;
-use super::{SyncCounts, SyncOptions, SyncReport, terms};
+use super::session::Session;
+use super::{SyncCounts, SyncReport};
 use crate::engine::log::origin::Stamp;
 use crate::{Error, IndexDefinition, Result};
 
 pub struct Following<'a> {
-    options: SyncOptions,
-    db: &'a dyn Calls,
-    other: &'a dyn Calls,
-    have_met: bool,
+    session: Session<'a>,
     /// The last commit of each, before the last round that went well.
     synced: Option<[Stamp; 2]>,
+    /// What that round found, which stays true while neither copy changes.
+    has_unpushed_changes: bool,
     refused: Option<Refused>,
 }
 
@@ -25,17 +24,27 @@ struct Refused {
 }
 
 impl<'a> Following<'a> {
-    pub fn new(options: SyncOptions, db: &'a dyn Calls, other: &'a dyn Calls) -> Self {
-        Self { options, db, other, have_met: false, synced: None, refused: None }
+    pub fn new(session: Session<'a>) -> Self {
+        Self { session, synced: None, has_unpushed_changes: false, refused: None }
     }
 
-    pub fn round(&mut self, report: &mut SyncReport) -> Result<()> {
-        let (options, db, other) = (self.options, self.db, self.other);
-        let tips = terms::tips(db, other)?;
+    /// The report says what was done, even before an error.
+    pub fn round(&mut self) -> (SyncReport, Result<()>) {
+        let has_unpushed_changes = self.has_unpushed_changes;
+        let mut report = SyncReport { has_unpushed_changes, ..SyncReport::default() };
+        let retries = self.session.retries();
+        let outcome = self.sync_if_changed(&mut report);
+        report.retried_requests = self.session.retries() - retries;
+        self.has_unpushed_changes = report.has_unpushed_changes;
+        (report, outcome)
+    }
+
+    fn sync_if_changed(&mut self, report: &mut SyncReport) -> Result<()> {
+        let tips = self.session.tips()?;
         if self.synced == Some(tips) {
             return Ok(());
         }
-        let definitions = options.exchange(report, db, other, &mut self.have_met)?;
+        let definitions = self.session.exchange(report)?;
         let standing = self.refused.take().filter(|refused| {
             refused.definitions == definitions
                 && refused.tip == tips[0]
@@ -46,13 +55,13 @@ impl<'a> Following<'a> {
             + if standing.is_none() { 2 } else { 0 };
         let outcome = match standing {
             Some(refused) => Err(refused.error),
-            None => options.create_indexes(report, db, definitions.clone()),
+            None => self.session.create_indexes(report, definitions.clone()),
         };
         match &outcome {
             Ok(()) => self.synced = Some(tips),
             Err(error) => {
                 if let Some(error) = lasting(error) {
-                    let [tip, _] = terms::tips(db, other)?;
+                    let [tip, _] = self.session.tips()?;
                     // Any other commit during this round may have been a removal.
                     let is_all_own = tip.number == tips[0].number + own_commits;
                     self.refused = is_all_own.then_some(Refused { definitions, error, tip });

@@ -1,24 +1,68 @@
 //! Keeping copies in step.
 //!
-//! No clock decides anything, and no copy has a name. A commit that takes in another copy's changes
-//! records that copy's last commit as its *origin*. From the two histories, a sync thus learns how
-//! far each side has the other, and which commits only echo the other's (`terms`). Each side's other
-//! commits since are its own changes (`own`). It sends the present state of the nodes that those
-//! touched (`send`, `wire`), and the receiver settles them against its own (`receive`).
+//! No clock decides anything, and no copy has a name. A *transfer* takes changes from one copy to
+//! another in one commit. That commit records the sender's last commit as its *origin*. So the two
+//! histories alone tell, for each copy:
 //!
-//! Wherever a receiver keeps its own state, that is among its changes, and so goes back. Hence two
-//! copies converge whichever way a conflict is settled.
+//! - its *cursor*: the last of its commits whose changes the other copy has
+//! - its *received commits*: the later ones that came from the other copy
+//! - its *own changes*: what its remaining commits after the cursor did, and the nodes that it kept
+//!   against the other's wish in a received commit
+//!
+//! # The invariant
+//!
+//! **Two copies differ only in nodes that are among the own changes of one of them.**
+//!
+//! A write keeps this true, since it is an own change. A compaction keeps it, since the ledger
+//! remembers the commits. A restore keeps it, since commits that came from the lost part of a
+//! history no longer count as received, and no longer move a cursor.
+//!
+//! A transfer carries the present state of exactly the sender's own changes. For each node the
+//! receiver takes that state, or else keeps its own, which is then among its own changes. So a
+//! transfer keeps the invariant too, and after one each way the copies are equal.
+//!
+//! "Exactly" is what takes care. The cursors and received commits, together the *terms*, are found
+//! several requests before the transfer lands. Writes in between do no harm, and neither do
+//! transfers from third copies: both are own changes. The terms go stale only if a copy is restored,
+//! or if another transfer between the same two copies lands. The receiver checks for that inside its
+//! write transaction, and the sync then starts again. No lock is held between two requests.
+//!
+//! # An exchange
+//!
+//! ```text
+//! hub      h1 add a    h2 add b
+//! laptop   l1 from h1, equal    l2 remove a
+//!
+//! compare  the hub's cursor is h1, the origin of l1. The laptop's is l1, which left the two equal
+//! pull     the hub sends b, and the laptop commits l3 with the origin h2
+//! compare  the hub's cursor is h2. The laptop's is still l1, and l3 is a received commit
+//! push     the laptop sends the removal of a, but not b. The hub commits h3 with the origin l3
+//! ```
+//!
+//! If a second sync of the laptop had fetched b as well and landed after l3, it would have found a
+//! commit that starts at its own cursor, h1. It would have changed nothing, and compared again.
+//!
+//! `session` makes those requests of two `peer`s. `comparison` finds the `terms` from pages of
+//! `history`, and `own` lists the own changes. `send` writes them as `wire` lays out, and `receive`
+//! settles them by the `rules`.
 
+mod comparison;
 mod following;
+pub mod history;
 mod own;
 pub mod peer;
+#[cfg(any(test, fuzzing))]
+pub mod properties;
 mod receive;
 mod report;
 mod rules;
 mod send;
+mod session;
 #[cfg(feature = "cli")]
 mod shared_file;
 pub mod terms;
+#[cfg(test)]
+mod tests;
 mod wire;
 
 use std::ops::ControlFlow;
@@ -29,13 +73,11 @@ pub use report::{Conflict, ConflictKind, SyncCounts, SyncReport};
 #[cfg(feature = "cli")]
 pub use shared_file::SharedFile;
 
-use crate::{Error, IndexDefinition, Result};
+use crate::{Error, Result};
 use following::Following;
-use peer::{Calls, Inside, Received, Spool};
-use terms::{Agreement, Terms};
+use peer::Inside;
+use session::Session;
 
-/// How often a sync starts again because another has come between.
-const MOST_ATTEMPTS: usize = 50;
 const POLL: Duration = Duration::from_millis(200);
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 
@@ -112,104 +154,20 @@ impl SyncOptions {
     ///
     /// # Errors
     ///
-    /// [`Error::NotUnique`] if two nodes would break a unique index, [`Error::OutOfStep`], and
-    /// [`Error::ReadOnly`] if there are changes for a copy that cannot take them.
+    /// [`Error::NotUnique`] if two nodes would break a unique index, [`Error::OutOfStep`],
+    /// [`Error::ReadOnly`] if there are changes for a copy that cannot take them, and
+    /// [`Error::Modified`] if other syncs of the same two copies overtake it 50 times in a row.
     pub fn sync(&self, db: &dyn Peer, other: &dyn Peer) -> Result<SyncReport> {
-        let mut report = SyncReport::default();
-        let [db, other] = [db, other].map(|peer| peer.calls(Inside(())));
-        let lacking = self.exchange(&mut report, db, other, &mut false)?;
-        self.create_indexes(&mut report, db, lacking).map(|()| report)
+        let mut session = self.session(db, other);
+        let (mut report, retries) = (SyncReport::default(), session.retries());
+        let lacking = session.exchange(&mut report)?;
+        session.create_indexes(&mut report, lacking)?;
+        report.retried_requests = session.retries() - retries;
+        Ok(report)
     }
 
-    /// Carries the changes, and gives the indexes that `db` should have too.
-    ///
-    /// `have_met` is set once the two are seen to be linked. After that, a stranger is refused.
-    fn exchange(
-        &self,
-        report: &mut SyncReport,
-        db: &dyn Calls,
-        other: &dyn Calls,
-        have_met: &mut bool,
-    ) -> Result<Vec<IndexDefinition>> {
-        let goes = |way| self.only.is_none_or(|only| only == way);
-        let (mut agreement, mut is_first) = (Agreement::find(db, other, self.is_union)?, None);
-        if *have_met && !agreement.is_linked {
-            return Err(Error::OutOfStep);
-        }
-        (*have_met, report.were_unrelated) = (agreement.is_linked, agreement.is_unrelated);
-        let mut due =
-            [Way::Pull, Way::Push].into_iter().filter(|&way| goes(way)).rev().collect::<Vec<_>>();
-        for _ in 0..MOST_ATTEMPTS {
-            let Some(way) = due.pop() else { break };
-            let (from, to, mut terms) = match way {
-                Way::Pull => (other, db, Terms::new(&agreement.theirs, &agreement.ours)),
-                Way::Push => (db, other, Terms::new(&agreement.ours, &agreement.theirs)),
-            };
-            // A hub that has been synced with once keeps a longer ledger.
-            let is_first = *is_first.get_or_insert(!agreement.is_linked);
-            terms.even_if_empty =
-                way == Way::Push && is_first && agreement.is_writable && !self.is_dry;
-            let (counts, conflicts) =
-                match self.carry(from, to, terms).map_err(|it| way.locate(it))? {
-                    None => continue,
-                    Some(Received::Done { counts, conflicts }) => {
-                        *have_met |= !self.is_dry;
-                        (counts, conflicts)
-                    }
-                    Some(Received::Stale | Received::Lacking) => {
-                        due.push(way);
-                        Default::default()
-                    }
-                };
-            // Only a change that came in after the pull can make the other side go against a push.
-            if way == Way::Push && conflicts.count > 0 && goes(Way::Pull) && !self.is_dry {
-                due.push(Way::Pull);
-            }
-            report.add(way, counts, conflicts);
-            if !due.is_empty() && !self.is_dry {
-                agreement = Agreement::find(db, other, self.is_union)?;
-            }
-        }
-        if !due.is_empty() {
-            return Err(Error::Modified);
-        }
-        Ok(if goes(Way::Pull) { agreement.lacking_indexes } else { Vec::new() })
-    }
-
-    fn create_indexes(
-        &self,
-        report: &mut SyncReport,
-        db: &dyn Calls,
-        definitions: Vec<IndexDefinition>,
-    ) -> Result<()> {
-        for definition in definitions {
-            let name = definition.name.clone();
-            match if self.is_dry { Ok(()) } else { db.create_index(definition) } {
-                Ok(()) => report.created_indexes.push(name),
-                Err(Error::NeedsFeature { .. } | Error::NoSuchIndex { .. }) => {}
-                Err(error) => return Err(Way::Pull.locate(error)),
-            }
-        }
-        Ok(())
-    }
-
-    /// `None` if there was nothing to carry.
-    fn carry(
-        &self,
-        from: &dyn Calls,
-        to: &dyn Calls,
-        mut terms: Terms,
-    ) -> Result<Option<Received>> {
-        loop {
-            let Some(spool) = Spool::fill(|out| from.send(&terms, out))? else { return Ok(None) };
-            match to.receive(&spool, self.is_dry)? {
-                Received::Lacking if !terms.with_support => terms.with_support = true,
-                Received::Lacking => {
-                    return Err(wire::malformed("they lack a node that they link to"));
-                }
-                received => return Ok(Some(received)),
-            }
-        }
+    fn session<'a>(&self, db: &'a dyn Peer, other: &'a dyn Peer) -> Session<'a> {
+        Session::new(*self, db.calls(Inside(())), other.calls(Inside(())))
     }
 
     /// Syncs whenever either side has changed, until `each` breaks off.
@@ -223,11 +181,9 @@ impl SyncOptions {
         other: &dyn Peer,
         mut each: impl FnMut(SyncReport, Option<Error>) -> ControlFlow<B>,
     ) -> B {
-        let [db, other] = [db, other].map(|peer| peer.calls(Inside(())));
-        let (mut following, mut pause) = (Following::new(*self, db, other), POLL);
+        let (mut following, mut pause) = (Following::new(self.session(db, other)), POLL);
         loop {
-            let mut report = SyncReport::default();
-            let outcome = following.round(&mut report);
+            let (report, outcome) = following.round();
             pause = if outcome.is_ok() { POLL } else { LONGEST_PAUSE.min(2 * pause) };
             if let ControlFlow::Break(value) = each(report, outcome.err()) {
                 return value;

@@ -1,8 +1,9 @@
-//! The nodes that a copy has changed by itself since the other last heard from it.
+//! A copy's own changes: the nodes that it has changed since the other last heard from it.
 
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
+use super::comparison::is_after;
 use super::terms::Side;
 use crate::engine::model::{ContentHash, NodeId};
 use crate::engine::query::lineage::Lineage;
@@ -34,18 +35,18 @@ impl Own {
     }
 
     pub fn find(state: &State, side: &Side) -> Result<Self> {
-        let (mut own, mut lineage, mut echoed, mut kept) =
+        let (mut own, mut lineage, mut received, mut kept) =
             (Self::default(), Lineage::new(state), Vec::new(), Vec::new());
         loop {
             let item = match lineage.next()? {
-                Some(item) if Some(item.step.stamp.number) > side.since => item,
-                None if side.since.is_some() => return Err(Error::OutOfStep),
+                Some(item) if is_after(item.step.stamp.number, side.cursor) => item,
+                None if side.cursor.is_some() => return Err(Error::OutOfStep),
                 _ => break,
             };
-            let is_echo = side.echoes.contains(&item.step.stamp.number);
+            let is_received = side.received.contains(&item.step.stamp.number);
             let effects = lineage.effects(item, usize::MAX)?;
-            if is_echo {
-                echoed.push(effects.added);
+            if is_received {
+                received.push(effects.added);
                 kept.extend(effects.kept);
                 continue;
             }
@@ -57,11 +58,11 @@ impl Own {
             }
         }
         // The history may not reach back to the first node.
-        if side.since.is_none() {
-            let echoed = Vec::from_iter(echoed.into_iter().rev().filter(|ids| !ids.is_empty()));
-            let starts = [0].into_iter().chain(echoed.iter().map(|ids| ids.end));
+        if side.cursor.is_none() {
+            let received = Vec::from_iter(received.into_iter().rev().filter(|ids| !ids.is_empty()));
+            let starts = [0].into_iter().chain(received.iter().map(|ids| ids.end));
             own.added = starts
-                .zip(echoed.iter().map(|ids| ids.start).chain([state.next_id.0]))
+                .zip(received.iter().map(|ids| ids.start).chain([state.next_id.0]))
                 .map(|(start, end)| start..end)
                 .collect();
         }
@@ -80,7 +81,7 @@ impl Own {
             }
             touches
         });
-        // Ids that no node has ever had are no change.
+        // A copy that has never held a node has added none, though its next id is 1.
         if state.last_id().is_none() {
             own.added.clear();
         }
@@ -97,7 +98,7 @@ impl Own {
             .is_some_and(|ids| ids.start <= id.0)
     }
 
-    /// On a node that exists.
+    /// How strongly this copy has set the flag of a node that exists.
     pub fn claim(&self, id: NodeId) -> Option<Claim> {
         if self.has_added(id) { Some(Claim::Added) } else { self.flipped.get(&id).copied() }
     }

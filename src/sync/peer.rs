@@ -1,12 +1,13 @@
-//! The four things that a sync asks of a copy.
+//! What a sync asks of a copy.
 
 use std::io::{self, BufWriter, Write};
 
 use serde::{Deserialize, Serialize};
-use tempfile::SpooledData;
+use tempfile::{SpooledData, SpooledTempFile};
 
+use super::history::{Ask, Page};
 use super::report::{Conflicts, SyncCounts};
-use super::terms::{Ask, Page, Terms};
+use super::terms::Terms;
 use super::{receive, send};
 use crate::{Database, Error, IndexDefinition, Result};
 
@@ -29,15 +30,21 @@ impl<T: Calls> Sealed for T {
 pub trait Calls {
     fn page(&self, ask: &Ask) -> Result<Page>;
 
-    /// Writes its changes, or nothing if there are none.
+    /// Writes its own changes, or nothing if there are none. It fails with [`Error::Modified`] if
+    /// the sync has to start again.
     fn send(&self, terms: &Terms, out: &mut dyn Write) -> Result<()>;
 
     fn receive(&self, changes: &[u8], is_dry: bool) -> Result<Received>;
 
     fn create_index(&self, definition: IndexDefinition) -> Result<()>;
+
+    /// How many requests it has had to repeat, in all.
+    fn retries(&self) -> u64 {
+        0
+    }
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Received {
     Done {
@@ -84,12 +91,15 @@ impl Spool {
     pub fn fill(write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<Option<Self>> {
         let mut out = BufWriter::with_capacity(256 << 10, tempfile::spooled_tempfile(4 << 20));
         write(&mut out)?;
-        let spool = match out.into_inner().map_err(|error| failed(error.into_error()))?.into_inner()
-        {
-            SpooledData::InMemory(bytes) => Self(Box::new(bytes.into_inner())),
-            SpooledData::OnDisk(file) => Self::of(&file)?,
-        };
+        let spool = Self::of_spooled(out.into_inner().map_err(|it| failed(it.into_error()))?)?;
         Ok(Some(spool).filter(|spool| !spool.is_empty()))
+    }
+
+    pub fn of_spooled(file: SpooledTempFile) -> Result<Self> {
+        match file.into_inner() {
+            SpooledData::InMemory(bytes) => Ok(Self(Box::new(bytes.into_inner()))),
+            SpooledData::OnDisk(file) => Self::of(&file),
+        }
     }
 
     /// Of a temporary file that is no longer written.

@@ -6,13 +6,11 @@ use super::own::Own;
 use super::peer::Received;
 use super::report::SyncCounts;
 use super::rules::Rules;
-use super::terms::Terms;
 use super::wire::{Changes, Head, Node, Target, malformed};
 use crate::engine::keys::Subject;
 use crate::engine::log::origin::Origin;
 use crate::engine::log::{Frame, Kind};
 use crate::engine::model::{Link, NodeId, link_list};
-use crate::engine::query::lineage::Lineage;
 use crate::engine::query::{IdSet, Order};
 use crate::engine::state::State;
 use crate::engine::write::{Admission, NewNode, Targets, Writer, member};
@@ -36,28 +34,14 @@ pub fn receive(db: &Database, bytes: &[u8], is_dry: bool) -> Result<Received> {
     Ok(received)
 }
 
-/// Whether this is still the copy that the terms were found for, and has not taken the same changes
-/// in since, as from an earlier attempt that was held up on its way.
-fn still_hold(state: &State, Terms { from, to, .. }: &Terms) -> Result<bool> {
-    let mut lineage = Lineage::new(state);
-    while let Some(item) = lineage.next()? {
-        if item.step.stamp.number <= to.stamp.number {
-            return Ok(item.step.stamp == to.stamp);
-        } else if item.step.origin.is_some_and(|origin| origin.since == from.since) {
-            break;
-        }
-    }
-    Ok(false)
-}
-
 /// Without a writer, it only counts.
 fn take_in(
     state: &State,
     mut writer: Option<&mut Writer>,
     mut changes: Changes<'_>,
 ) -> Result<Received> {
-    let Head { terms, stamp, root } = &changes.head;
-    if !still_hold(state, terms)? {
+    let Head { terms, stamp, root, assumed_absent } = &changes.head;
+    if !terms.hold(state, assumed_absent)? {
         return Ok(Received::Stale);
     }
     let mut rules = Rules::new(state, Own::find(state, &terms.to)?);
@@ -69,9 +53,9 @@ fn take_in(
     }
     if let Some(writer) = writer.as_deref_mut() {
         let is_equal = rules.own.is_empty() && rules.kept.is_empty();
-        let known = if is_equal { Some(state.commit.number.0 + 1) } else { terms.to.since };
+        let known = if is_equal { Some(state.commit.number.0 + 1) } else { terms.to.cursor };
         let mut origin = Vec::new();
-        Origin { stamp: *stamp, root: *root, since: terms.from.since, known }.encode(&mut origin);
+        Origin { stamp: *stamp, root: *root, since: terms.from.cursor, known }.encode(&mut origin);
         writer.note(Kind::Origin, &origin)?;
         for hashes in rules.kept.chunks(Frame::MAX_BODY / 32) {
             writer.note(

@@ -23,6 +23,11 @@ pub struct SyncReport {
     pub conflicts: Vec<Conflict>,
     /// How many more there were.
     pub unlisted_conflicts: u64,
+    /// Whether a sync that only pulls found changes in the first copy that it would otherwise have
+    /// pushed. For a read replica this means that it may differ from its hub.
+    pub has_unpushed_changes: bool,
+    /// How many requests to a server were repeated, because the connection broke or fell silent.
+    pub retried_requests: u64,
 }
 
 /// How one copy changed.
@@ -76,7 +81,7 @@ pub enum ConflictKind {
     TwoVersions,
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Conflicts {
     pub listed: Vec<Conflict>,
     pub count: u64,
@@ -94,7 +99,10 @@ impl Conflicts {
 impl SyncReport {
     /// Whether nothing changed and nothing was in conflict.
     pub fn is_empty(&self) -> bool {
-        *self == Self { were_unrelated: self.were_unrelated, ..Self::default() }
+        [self.pulled, self.pushed] == [SyncCounts::default(); 2]
+            && self.created_indexes.is_empty()
+            && self.conflicts.is_empty()
+            && self.unlisted_conflicts == 0
     }
 
     pub(super) fn add(

@@ -55,13 +55,9 @@ fn chosen(state: &State, own: &Own, with_support: bool) -> Checked<IdSet> {
 }
 
 pub fn send(state: &State, terms: &Terms, out: &mut dyn Write) -> Result<()> {
-    let mut lineage = Lineage::new(state);
-    let stamp = lineage.next()?.ok_or(Error::OutOfStep)?.step.stamp;
-    // It may have been restored from a backup since the terms were found.
-    if stamp != terms.from.stamp && !lineage.has(terms.from.stamp)? {
-        return Err(Error::Modified);
-    }
-    let is_first = terms.from.since.or(terms.to.since).is_none();
+    let stamp = Lineage::new(state).next()?.ok_or(Error::OutOfStep)?.step.stamp;
+    let assumed_absent = terms.assumed_absent(state)?;
+    let is_first = terms.from.cursor.is_none() && terms.to.cursor.is_none();
     let own = if is_first { Own::everything(state) } else { Own::find(state, &terms.from)? };
     let (ids, mut removed, mut flags) =
         (chosen(state, &own, terms.with_support)?, Vec::new(), Vec::new());
@@ -86,7 +82,8 @@ pub fn send(state: &State, terms: &Terms, out: &mut dyn Write) -> Result<()> {
         return Ok(());
     }
 
-    let head = Head { terms: terms.clone(), stamp, root: Lineage::roots(state)?[0] };
+    let root = Lineage::roots(state)?[0];
+    let head = Head { terms: terms.clone(), stamp, root, assumed_absent };
     let mut writer = wire::Writer::start(out, &head, &removed, &flags).map_err(failed)?;
     for id in ids.iter(Order::Rising) {
         let Live { record, confirmed } = existing(state, id)?;

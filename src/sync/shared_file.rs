@@ -3,8 +3,9 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use super::history::{Ask, Page};
 use super::peer::{Calls, Peer, Received};
-use super::terms::{Ask, Page, Terms};
+use super::terms::Terms;
 use crate::{Database, IndexDefinition, Options, Result};
 
 /// A file to sync.
@@ -27,7 +28,9 @@ impl Calls for SharedFile {
     fn page(&self, ask: &Ask) -> Result<Page> {
         let is_writable =
             ask.limit > 1 && std::fs::File::options().write(true).open(&self.path).is_ok();
-        Ok(Page { is_writable, ..self.reader.page(ask)? })
+        let mut page = self.reader.page(ask)?;
+        page.is_writable = is_writable;
+        Ok(page)
     }
 
     fn send(&self, terms: &Terms, out: &mut dyn Write) -> Result<()> {

@@ -30,6 +30,9 @@ pub struct Head {
     /// The sender's commit that the changes lead up to, and its root.
     pub stamp: Stamp,
     pub root: u64,
+    /// See [`Terms::assumed_absent`].
+    #[serde(default)]
+    pub assumed_absent: Vec<Stamp>,
 }
 
 pub struct Flag<'a> {
@@ -155,7 +158,7 @@ impl<'a> Changes<'a> {
         let mut read = || {
             let head: Head =
                 serde_json::from_slice(rest.sized().filter(|it| it.len() <= MOST_HEAD)?).ok()?;
-            let numbers = [Some(head.stamp.number), head.terms.from.since, head.terms.to.since];
+            let numbers = [Some(head.stamp.number), head.terms.from.cursor, head.terms.to.cursor];
             let removed = read_hashes(&mut rest)
                 .filter(|_| numbers.iter().all(|&number| number < Some(u64::MAX >> 1)))?;
             let flags = rest.list(|input| {

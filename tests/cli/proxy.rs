@@ -1,9 +1,9 @@
-//! A network between the tool and a server: one that cuts and delays connections, or that speaks TLS.
+//! A network between the tool and a server: one that cuts, delays or swallows, or that speaks TLS.
 
 use std::io::{ErrorKind, Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
 use std::thread;
 use std::time::Duration;
 
@@ -44,7 +44,7 @@ impl Flaky {
                     break;
                 }
             }
-            let _ = (from.shutdown(Shutdown::Both), to.shutdown(Shutdown::Both));
+            cut(from, to);
         };
         let port = listen(server, move |near, far| {
             thread::scope(|scope| {
@@ -59,6 +59,55 @@ impl Flaky {
     pub fn allow(&self, bytes: i64) -> i64 {
         self.allowance.swap(bytes, Ordering::SeqCst)
     }
+}
+
+/// Passes on what comes from `from`, for as long as `may_pass` agrees to each piece.
+fn pump(mut from: &TcpStream, mut to: &TcpStream, mut may_pass: impl FnMut(&[u8]) -> bool) {
+    let mut piece = [0; 8192];
+    while let Ok(len @ 1..) = from.read(&mut piece) {
+        if !may_pass(&piece[..len]) || to.write_all(&piece[..len]).is_err() {
+            break;
+        }
+    }
+}
+
+fn cut(near: &TcpStream, far: &TcpStream) {
+    let _ = (near.shutdown(Shutdown::Both), far.shutdown(Shutdown::Both));
+}
+
+/// The URL of a link that cuts each connection once `bytes` have passed over it.
+pub fn breaking_after(server: &str, bytes: i64) -> String {
+    let port = listen(server, move |near, far| {
+        let left = AtomicI64::new(bytes);
+        let carry = |from, to| {
+            let may_pass = |piece: &[u8]| left.fetch_sub(piece.len() as i64, Ordering::SeqCst) > 0;
+            pump(from, to, may_pass);
+            cut(&near, &far);
+        };
+        thread::scope(|scope| {
+            scope.spawn(|| carry(&near, &far));
+            carry(&far, &near);
+        })
+    });
+    format!("http://127.0.0.1:{port}")
+}
+
+/// The URL of a proxy that swallows the first answer with `marker` in it, and keeps that connection open.
+pub fn swallowing(server: &str, marker: &'static str) -> String {
+    let has_swallowed = Arc::new(AtomicBool::new(false));
+    let port = listen(server, move |near, far| {
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                pump(&near, &far, |_| true);
+                cut(&near, &far);
+            });
+            pump(&far, &near, |piece| {
+                !String::from_utf8_lossy(piece).contains(marker)
+                    || has_swallowed.swap(true, Ordering::SeqCst)
+            });
+        })
+    });
+    format!("http://127.0.0.1:{port}")
 }
 
 /// Gives the port, and the certificate, which is for `localhost`.

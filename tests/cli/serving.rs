@@ -12,8 +12,11 @@ pub struct Served {
 
 impl Served {
     pub fn start(shell: &Shell, options: &str) -> Self {
-        let mut child =
-            shell.command(&format!("serve {options} --listen 127.0.0.1:0")).spawn().unwrap();
+        Self::spawn(shell.command(&format!("serve {options} --listen 127.0.0.1:0")))
+    }
+
+    pub fn spawn(mut command: Command) -> Self {
+        let mut child = command.spawn().unwrap();
         let line = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
         Self { child, url: line.strip_prefix("listening on ").unwrap().to_owned() }
     }

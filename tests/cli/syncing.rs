@@ -1,5 +1,7 @@
 //! `dwitlit sync` and read replicas, between real processes on a bad network.
 
+use std::io::{BufRead, BufReader};
+use std::sync::mpsc::{Receiver, channel};
 use std::time::{Duration, Instant};
 
 use crate::Shell;
@@ -27,6 +29,92 @@ fn add_many(shell: &Shell, db: &str, name: &str, count: u32) {
         String::from_iter((0..count).map(|n| format!("{{\"dwitlit_id\":\"{name}/{n}\"}}\n"))),
     );
     shell.ok(&format!("import {db} many"));
+}
+
+/// The lines that a process writes to standard error.
+fn notes(process: &mut Served) -> Receiver<String> {
+    let ((sender, notes), stream) = (channel(), process.child.stderr.take().unwrap());
+    let mut lines = BufReader::new(stream).lines().map_while(Result::ok);
+    std::thread::spawn(move || lines.try_for_each(|line| sender.send(line)));
+    notes
+}
+
+fn await_note(notes: &Receiver<String>, words: &str) {
+    while !notes.recv_timeout(Duration::from_secs(60)).unwrap().contains(words) {}
+}
+
+#[test]
+fn a_first_copy_gets_through_a_link_that_breaks_after_each_megabyte() {
+    let shell = Shell::new();
+    add_many(&shell, "db", "n", 20_000);
+    shell.write("large", String::from_iter((0..600_000).map(|n| format!("{n} "))));
+    shell.ok("set db large --data-file large");
+    let (full, empty) = (Served::start(&shell, "db"), Served::start(&shell, "pushed"));
+    for (db, server) in [("pulled", &full), ("db", &empty)] {
+        let line = format!("sync {db} {}", proxy::breaking_after(&server.url, 1 << 20));
+        let output = shell.feed(&line, b"");
+        assert!(output.status.success(), "{output:?}");
+        assert!(String::from_utf8_lossy(&output.stderr).contains("the connection broke"));
+    }
+    assert!(["pulled", "pushed"].iter().all(|db| content(&shell, db) == content(&shell, "db")));
+}
+
+#[test]
+fn a_follower_notices_a_swallowed_answer_and_still_learns_what_its_push_did() {
+    let shell = Shell::with_sky();
+    let hub = Served::start(&shell, "db");
+    shell.ok(&format!("sync copy {}", hub.url));
+    shell.ok("set copy comet");
+    let line = format!("sync copy {} --follow", proxy::swallowing(&hub.url, r#""done""#));
+    let mut follower = Served { child: shell.command(&line).spawn().unwrap(), url: String::new() };
+    await_note(&notes(&mut follower), "fell silent");
+    let mut lines = BufReader::new(follower.child.stdout.take().unwrap()).lines();
+    assert!(lines.nth(1).unwrap().unwrap().starts_with("pushed: 1 node added"));
+    shell.ok("set copy meteor");
+    eventually(|| content(&shell, "copy") == content(&shell, "db"));
+}
+
+#[test]
+fn a_replica_warns_that_its_hub_has_been_restored() {
+    let shell = Shell::with_sky();
+    shell.ok("backup db saved");
+    shell.ok("set db lost");
+    let mut replica = Served::start(&shell, "replica --follow db");
+    let notes = notes(&mut replica);
+    eventually(|| content(&shell, "replica") == content(&shell, "db"));
+    assert!(notes.try_recv().is_err());
+    std::fs::rename(shell.path("saved"), shell.path("db")).unwrap();
+    await_note(&notes, "may differ from its hub");
+    shell.ok(&format!("sync {} db --push", replica.url));
+    await_note(&notes, "all of this one's changes again");
+    assert!(shell.ok("list db").contains("lost"));
+}
+
+/// `.ci/run releases` builds the tool as it was released, and runs this.
+#[test]
+#[ignore = "needs DWITLIT_RELEASED_TOOL"]
+fn a_released_tool_syncs_with_this_one_as_its_client_and_as_its_server() {
+    let released = std::env::var_os("DWITLIT_RELEASED_TOOL").unwrap();
+    for is_server_released in [false, true] {
+        let shell = Shell::with_sky();
+        let command = |line: &str, is_released: bool| {
+            let mut command = std::process::Command::new(&released);
+            command.args(line.split(' ')).current_dir(shell.path(""));
+            command.stdout(std::process::Stdio::piped());
+            if is_released { command } else { shell.command(line) }
+        };
+        let hub = Served::spawn(command("serve db --listen 127.0.0.1:0", is_server_released));
+        let sync = || command(&format!("sync copy {}", hub.url), !is_server_released).output();
+        assert!(sync().unwrap().status.success());
+        shell.ok(&format!("remove {} 2", hub.url));
+        shell.ok("set copy moon --link @2");
+        let output = String::from_utf8(sync().unwrap().stdout).unwrap();
+        assert!(
+            output.contains("conflict: earth") && output.contains("pushed: 2 nodes"),
+            "{output}"
+        );
+        assert_eq!(content(&shell, "copy"), content(&shell, "db"));
+    }
 }
 
 #[test]

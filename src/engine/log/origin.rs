@@ -10,7 +10,8 @@ use crate::error::Checked;
 pub struct Stamp {
     pub number: u64,
     /// A hash of its time and changes.
-    pub print: u64,
+    #[cfg_attr(feature = "sync", serde(rename = "print"))]
+    pub fingerprint: u64,
 }
 
 /// The last of one copy's commits that another has taken in, if it has any.
@@ -31,11 +32,11 @@ pub struct Origin {
 
 pub fn put_stamp(out: &mut Vec<u8>, stamp: Stamp) {
     put_varint(out, stamp.number);
-    out.extend(stamp.print.to_le_bytes());
+    out.extend(stamp.fingerprint.to_le_bytes());
 }
 
 pub fn read_stamp(input: &mut Decoder<'_>) -> Option<Stamp> {
-    Some(Stamp { number: input.varint()?, print: u64::from_le_bytes(*input.array()?) })
+    Some(Stamp { number: input.varint()?, fingerprint: u64::from_le_bytes(*input.array()?) })
 }
 
 impl Origin {

@@ -27,7 +27,13 @@ pub struct Lineage<'a> {
 
 pub struct Item {
     pub step: Step,
-    effects: Result<Effects, CommitRecord>,
+    source: Source,
+}
+
+/// Where to learn what a commit did.
+enum Source {
+    Log(CommitRecord),
+    Ledger(Effects),
 }
 
 impl<'a> Lineage<'a> {
@@ -72,7 +78,7 @@ impl<'a> Lineage<'a> {
             } else {
                 let Some((ledger, at)) = &mut self.ledger else { return Ok(None) };
                 let Some((step, effects)) = ledger.entry(at)? else { return Ok(None) };
-                self.ahead.push(Item { step, effects: Ok(effects) });
+                self.ahead.push(Item { step, source: Source::Ledger(effects) });
             }
         }
     }
@@ -93,7 +99,7 @@ impl<'a> Lineage<'a> {
     /// Reads a commit, and those before it that have the same time.
     ///
     /// A clock that has gone back gives every later commit one time, so two copies could each make
-    /// a like commit after unlike ones. Within such a run, a print therefore covers the one before.
+    /// a like commit after unlike ones. Within such a run, a fingerprint therefore covers the one before.
     fn read_run(&mut self, newest: CommitRecord) -> Checked<()> {
         let (log, mut run, mut commit) = (&self.state.log, Vec::new(), newest);
         self.unread = loop {
@@ -109,10 +115,10 @@ impl<'a> Lineage<'a> {
         let mut last = None;
         for commit in run.into_iter().rev() {
             let item = match commit.previous {
-                Some(_) => Item { step: self.step(&commit, last)?, effects: Err(commit) },
+                Some(_) => Item { step: self.step(&commit, last)?, source: Source::Log(commit) },
                 None => self.first(&commit)?,
             };
-            last = Some(item.step.stamp.print);
+            last = Some(item.step.stamp.fingerprint);
             self.ahead.push(item);
         }
         Ok(())
@@ -121,10 +127,10 @@ impl<'a> Lineage<'a> {
     /// The file's first commit, which only its ledger can tell more of.
     fn first(&mut self, commit: &CommitRecord) -> Checked<Item> {
         let (ledger, at) = self.ledger.insert((Ledger::read(&self.state.log)?, 0));
-        let stamp = Stamp { number: commit.number.0, print: self.state.log.salt.0 };
+        let stamp = Stamp { number: commit.number.0, fingerprint: self.state.log.salt.0 };
         let (step, effects) =
             ledger.entry(at)?.unwrap_or((Step { stamp, origin: None }, Effects::default()));
-        Ok(Item { step, effects: Ok(effects) })
+        Ok(Item { step, source: Source::Ledger(effects) })
     }
 
     /// Passes `each` the records of a commit, for as long as it asks for more.
@@ -139,9 +145,9 @@ impl<'a> Lineage<'a> {
         Ok(())
     }
 
-    fn step(&self, commit: &CommitRecord, last_print: Option<u64>) -> Checked<Step> {
+    fn step(&self, commit: &CommitRecord, last_fingerprint: Option<u64>) -> Checked<Step> {
         let (mut hasher, mut origin, mut count) = (blake3::Hasher::new(), None, 0);
-        for word in [commit.number.0, commit.time].into_iter().chain(last_print) {
+        for word in [commit.number.0, commit.time].into_iter().chain(last_fingerprint) {
             hasher.update(&word.to_le_bytes());
         }
         self.records(commit, |frame| {
@@ -161,18 +167,18 @@ impl<'a> Lineage<'a> {
                 origin = Some(Origin::decode(frame)?);
             }
             count += 1;
-            Ok(count < SAMPLED || last_print.is_some())
+            Ok(count < SAMPLED || last_fingerprint.is_some())
         })?;
-        let print =
+        let fingerprint =
             u64::from_le_bytes(crate::engine::encoding::padded(hasher.finalize().as_bytes()));
-        Ok(Step { stamp: Stamp { number: commit.number.0, print }, origin })
+        Ok(Step { stamp: Stamp { number: commit.number.0, fingerprint }, origin })
     }
 
     /// What a commit did. It stops short past `most` flags and removals.
     pub fn effects(&self, item: Item, most: usize) -> Checked<Effects> {
-        let (commit, mut effects) = match item.effects {
-            Ok(effects) => return Ok(effects),
-            Err(commit) => (commit, Effects::default()),
+        let (commit, mut effects) = match item.source {
+            Source::Ledger(effects) => return Ok(effects),
+            Source::Log(commit) => (commit, Effects::default()),
         };
         self.records(&commit, |frame| {
             let Effects { added, flipped, removed, kept } = &mut effects;

@@ -128,11 +128,11 @@ impl Writer {
 
     /// Whether the database has never held a node.
     pub fn is_unused(&self) -> bool {
-        let State { commit, indexes, next_id, .. } = &*self.head;
+        let State { commit, indexes, .. } = &*self.head;
         let has_definitions = !indexes.is_empty() || !indexes.fields().is_empty();
-        let has_only_definitions =
-            has_definitions && next_id.0 == 1 && self.head.last_id().is_none();
-        (commit.number.0 == 0 || has_only_definitions) && self.transaction.changes == 0
+        // After other commits, it may have held a node 0 that a compaction has dropped.
+        let is_new = commit.number.0 == 0 || has_definitions;
+        is_new && self.draft.next_id.0 == 1 && self.draft.last_id().is_none()
     }
 
     /// Makes sure that no id below `next_id` is ever given out.

@@ -41,7 +41,7 @@ pub fn ends_with_client(method: &Method, path: &str) -> bool {
 type Shared = State<Arc<App>>;
 
 /// Every path of the API. A test holds `openapi.json` to this list.
-pub fn api() -> [(&'static str, MethodRouter<Arc<App>>); 31] {
+pub fn api() -> [(&'static str, MethodRouter<Arc<App>>); 33] {
     [
         ("/v1/nodes", get(listings::nodes).post(nodes::set)),
         ("/v1/nodes/{n}", get(nodes::get).patch(nodes::set_flag).delete(nodes::remove)),
@@ -68,6 +68,8 @@ pub fn api() -> [(&'static str, MethodRouter<Arc<App>>); 31] {
         ("/v1/merge", post(whole::merge)),
         ("/v1/backup", get(whole::backup)),
         ("/v1/sync/history", post(sync::history)),
+        ("/v1/sync/download", post(sync::download)),
+        ("/v1/sync/upload", post(sync::upload)),
         ("/v1/sync/pull", post(sync::pull)),
         ("/v1/sync/push", post(sync::push)),
         ("/v1/compact", post(compact::compact)),

@@ -4,6 +4,7 @@ mod bodies;
 mod cancelling;
 mod description;
 mod limits;
+mod pieces;
 mod questions;
 mod routes;
 mod schema;

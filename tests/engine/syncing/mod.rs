@@ -1,7 +1,6 @@
 //! Keeping copies in step.
 
 mod golden;
-mod model;
 mod rules;
 mod shapes;
 

@@ -20,6 +20,75 @@ fn a_first_copy_keeps_its_internal_ids_and_large_values() {
 }
 
 #[test]
+fn a_first_copy_keeps_a_node_0_also_through_a_compaction() {
+    let hub = Database::in_memory();
+    let lines = r#"{"internal_id":0,"dwitlit_id":"a"}
+{"internal_id":1,"dwitlit_id":"b"}"#;
+    interchange::import_json_lines(&hub, std::io::Cursor::new(lines), |_| {}).unwrap();
+    assert_eq!(id(&hub, "a"), NodeId::from(0));
+    for is_pushed in [false, true] {
+        let db = Database::in_memory();
+        // A sync of two empty databases must not use the new one up.
+        sync(&Database::in_memory(), &db);
+        let _ = if is_pushed { sync(&hub, &db) } else { sync(&db, &hub) };
+        db.compact_keeping(History::All).unwrap();
+        assert_eq!(all(db.load_nodes(NodeQuery::all())), all(hub.load_nodes(NodeQuery::all())));
+        assert!(db.check().unwrap().problems.is_empty());
+    }
+}
+
+#[test]
+fn a_pull_says_when_a_restored_hub_lacks_what_the_replica_has() {
+    let (replica, hub) = (Database::in_memory(), seeded());
+    let pull = |hub| SyncOptions::new().pull_only().sync(&replica, hub).unwrap();
+    pull(&hub);
+    let saved = backup(&hub);
+    set(&hub, "lost", &[], b"");
+    replica.create_index(IndexDefinition::key("own", ["id"])).unwrap();
+    assert!(!pull(&hub).has_unpushed_changes && !pull(&hub).has_unpushed_changes);
+
+    let restored = open(&saved);
+    assert!(pull(&restored).has_unpushed_changes);
+    set(&restored, "new", &[], b"");
+    assert!(pull(&restored).has_unpushed_changes);
+    assert_eq!([names(&replica), names(&restored)], ["a b+ lost new", "a b+ new"]);
+    sync(&replica, &restored);
+    assert!(!pull(&restored).has_unpushed_changes);
+}
+
+/// `docs/scaling.md` states this limit.
+#[test]
+fn a_removal_is_lost_once_both_copies_that_held_the_node_are_restored() {
+    let (db, hub) = (Database::in_memory(), seeded());
+    sync(&db, &hub);
+    let before_x = backup(&hub);
+    set(&hub, "x", &[], b"");
+    sync(&db, &hub);
+    let with_x = backup(&db);
+    remove(&db, "x");
+    sync(&db, &hub);
+    let hub = open(&before_x);
+    sync(&db, &hub);
+    assert_eq!(sync(&open(&with_x), &hub).pushed.added, 1);
+    assert_eq!(names(&hub), "a b+ x");
+}
+
+#[test]
+fn two_replicas_of_one_hub_start_from_where_both_were_equal_to_it() {
+    let hub = seeded();
+    let scratch = backup(&hub);
+    let (ahead, behind) = (Database::in_memory(), open(&scratch));
+    let pull = |db, from| SyncOptions::new().pull_only().sync(db, from).unwrap();
+    set(&hub, "c", &[], b"");
+    pull(&behind, &hub);
+    pull(&ahead, &hub);
+    remove(&hub, "c");
+    pull(&ahead, &hub);
+    assert_eq!(pull(&behind, &ahead).conflicts, []);
+    assert_eq!(names(&behind), "a b+");
+}
+
+#[test]
 fn unrelated_databases_start_with_their_union() {
     let (db, hub) = (seeded(), seeded());
     remove(&db, "a");
@@ -113,7 +182,7 @@ fn copies_that_know_each_other_only_through_a_third_are_refused() {
 }
 
 #[test]
-fn a_ring_converges_and_reports_a_removal_that_it_undoes() {
+fn a_ring_reports_a_removal_that_it_undoes() {
     let first = seeded();
     let scratches = [backup(&first), backup(&first)];
     let [second, third] = scratches.each_ref().map(open);

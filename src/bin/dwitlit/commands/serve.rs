@@ -17,6 +17,10 @@ use crate::output::{Output, note};
 /// seconds, and `docker stop` waits for ten.
 const LAST_MOMENT: Duration = Duration::from_secs(9);
 
+const AHEAD_OF_HUB: &str = "warning: this replica may differ from its hub: it holds changes that the hub \
+    has not been given, or has lost in a restore. To give them to the hub, run \
+    `dwitlit sync REPLICA_URL HUB --push`. To drop them, start the replica with a new file";
+
 #[derive(clap::Args)]
 #[command(after_help = "SIGINT or SIGTERM stops it within ten seconds, and closes the file.
 
@@ -110,6 +114,7 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
                 &replica,
                 &*other,
                 |_| false,
+                AHEAD_OF_HUB,
                 report,
             ));
         })?;

@@ -41,6 +41,8 @@ pub struct Args {
     union: bool,
 }
 
+const UNPUSHED: &str = "note: this copy has changes that the other has not been given; sync without --pull to send them";
+
 pub fn run(args: Args, out: &mut Output) -> Result<()> {
     let mut options = SyncOptions::new();
     if args.pull {
@@ -69,7 +71,7 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
             args.db.write_file(missing, |_| Ok(()))?;
         }
         let is_final = |error: &Error| matches!(error, Error::OutOfStep | Error::ReadOnly);
-        return follow(options, &*args.db.peer()?, &*other, is_final, |report| {
+        return follow(options, &*args.db.peer()?, &*other, is_final, UNPUSHED, |report| {
             print(&report, false, out)
                 .and_then(|()| Ok(out.flush()?))
                 .map_or_else(|error| ControlFlow::Break(Err(error)), ControlFlow::Continue)
@@ -83,6 +85,10 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
         })?,
         (false, _) => sync(&*args.db.peer()?),
     };
+    note_retries(&report);
+    if report.has_unpushed_changes {
+        note(UNPUSHED);
+    }
     if error.is_none() || !report.is_empty() {
         print(&report, args.dry_run, out)?;
     }
@@ -91,15 +97,24 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
 }
 
 /// Passes `each` what has changed. It warns of each new error and goes on, unless that `is_final`.
+/// It says `unpushed` when `db` turns out to have changes that stay behind.
 pub fn follow(
     options: SyncOptions,
     db: &dyn Peer,
     other: &dyn Peer,
     is_final: fn(&Error) -> bool,
+    unpushed: &str,
     mut each: impl FnMut(SyncReport) -> ControlFlow<Result<()>>,
 ) -> Result<()> {
-    let mut last = None;
+    let (mut last, mut had_unpushed_changes) = (None, false);
     options.follow(db, other, |report, error| {
+        note_retries(&report);
+        match (had_unpushed_changes, report.has_unpushed_changes) {
+            (false, true) => note(unpushed),
+            (true, false) => note("the other copy has all of this one's changes again"),
+            _ => {}
+        }
+        had_unpushed_changes = report.has_unpushed_changes;
         if !report.is_empty() {
             each(report)?;
         }
@@ -117,6 +132,13 @@ pub fn follow(
         last = message;
         ControlFlow::Continue(())
     })
+}
+
+fn note_retries(report: &SyncReport) {
+    if report.retried_requests > 0 {
+        let requests = count(report.retried_requests, "request");
+        note(format_args!("warning: the connection broke or fell silent; sent {requests} again"));
+    }
 }
 
 pub fn explain(conflict: &Conflict) -> String {
