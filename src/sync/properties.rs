@@ -14,7 +14,7 @@ use super::history::{Ask, Page};
 use super::peer::{Calls, Peer, Received};
 use super::terms::Terms;
 use crate::engine::encoding::{Decoder, put_sized};
-use crate::{Database, Error, IndexDefinition, Link, Readable, Result, SyncOptions};
+use crate::{Database, Error, IndexDefinition, Link, Readable, Removal, Result, SyncOptions};
 
 /// Whatever its messages say, a sync ends without a panic and leaves both copies sound. A receiver
 /// that refuses changes has written none of them.
@@ -39,7 +39,7 @@ fn copies(setup: u8) -> (Database, Database) {
     let [base, flagged] = ["base", "flagged"].map(|name| set(&hub, name, &[], b""));
     if setup & 1 == 0 {
         SyncOptions::new().sync(&copy, &hub).unwrap();
-        copy.remove_data_node(base).unwrap();
+        assert_eq!(copy.remove_data_node(base).unwrap(), Removal::Removed);
         copy.update_confirmation_flag(flagged, true).unwrap();
         set(&copy, "top", &[Link::specific("flagged", flagged)], br#"{"k":1}"#);
     }

@@ -77,11 +77,12 @@ fn a_follower_notices_a_swallowed_answer_and_still_learns_what_its_push_did() {
 #[test]
 fn a_replica_warns_that_its_hub_has_been_restored() {
     let shell = Shell::with_sky();
-    shell.ok("backup db saved");
-    shell.ok("set db lost");
     let mut replica = Served::start(&shell, "replica --follow db");
     let notes = notes(&mut replica);
-    eventually(|| content(&shell, "replica") == content(&shell, "db"));
+    for line in ["backup db saved", "set db lost"] {
+        shell.ok(line);
+        eventually(|| content(&shell, "replica") == content(&shell, "db"));
+    }
     assert!(notes.try_recv().is_err());
     std::fs::rename(shell.path("saved"), shell.path("db")).unwrap();
     await_note(&notes, "may differ from its hub");
