@@ -56,12 +56,14 @@ const LINKS: &str = listing!(
      WHERE source_internal_id = $3 AND link_index > $1 ORDER BY 1"
 );
 
+/// It is planned for each call, and subqueries are quicker to plan than joins.
 const NODES: &str = "
-    SELECT internal_id, dwitlit_id, data, confirmation_flag, content_hash,
+    SELECT internal_id, (SELECT dwitlit_id FROM @dwitlit_ids WHERE dwitlit_id_id = node.dwitlit_id_id),
+        (SELECT data FROM @data_table WHERE data_id = node.data_id), confirmation_flag, content_hash,
         ARRAY(SELECT (SELECT dwitlit_id FROM @dwitlit_ids WHERE dwitlit_id_id = links.dwitlit_id_id)
             FROM @links WHERE source_internal_id = internal_id ORDER BY link_index),
         ARRAY(SELECT target_internal_id FROM @links WHERE source_internal_id = internal_id ORDER BY link_index)
-    FROM @data_nodes JOIN @dwitlit_ids USING (dwitlit_id_id) JOIN @data_table USING (data_id) WHERE internal_id = ANY($1)";
+    FROM @data_nodes AS node WHERE internal_id = ANY(ARRAY(SELECT unnest($1)))";
 
 /// The ids, names and sizes of the nodes that come after the id `$1` and the name `$2`.
 macro_rules! choosing {

@@ -1,4 +1,7 @@
 //! Writes. Each looks first, and a constraint stops one that has lost a race, which is then tried again.
+//!
+//! `ANY(ARRAY(SELECT unnest($1)))` hides the length of a list from the planner. Given a plain
+//! `ANY($1)` with thousands of keys, it would scan the whole table for each batch.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -35,7 +38,7 @@ fn find(
     connection: &mut Connection,
     hashes: &[ContentHash],
 ) -> Attempt<HashMap<ContentHash, (i64, bool)>> {
-    const FIND: &str = "SELECT content_hash, internal_id, confirmation_flag FROM @data_nodes WHERE content_hash = ANY($1)";
+    const FIND: &str = "SELECT content_hash, internal_id, confirmation_flag FROM @data_nodes WHERE content_hash = ANY(ARRAY(SELECT unnest($1)))";
     let mut found = HashMap::new();
     for hashes in per_message(hashes, size_of_val) {
         let hashes = column(hashes, |hash| &hash.as_bytes()[..]);
@@ -58,7 +61,7 @@ fn draw(connection: &mut Connection, count: usize) -> Attempt<Vec<i64>> {
 
 /// Says how many flags changed.
 fn set_flags(connection: &mut Connection, ids: &[i64], confirmed: bool) -> Attempt<u64> {
-    const FLAG: &str = "UPDATE @data_nodes SET confirmation_flag = $2 WHERE internal_id = ANY($1) AND confirmation_flag <> $2 RETURNING 1";
+    const FLAG: &str = "UPDATE @data_nodes SET confirmation_flag = $2 WHERE internal_id = ANY(ARRAY(SELECT unnest($1))) AND confirmation_flag <> $2 RETURNING 1";
     Ok(connection.query(FLAG, &[&ids, &confirmed])?.len() as u64)
 }
 
@@ -68,8 +71,7 @@ fn number_names<'a>(
     mut unknown: BTreeSet<&'a str>,
 ) -> Attempt<HashMap<&'a str, i64>> {
     const INSERT: &str = "INSERT INTO @dwitlit_ids (dwitlit_id) SELECT unnest($1) ON CONFLICT (dwitlit_id) DO NOTHING RETURNING dwitlit_id, dwitlit_id_id";
-    const KNOWN: &str =
-        "SELECT dwitlit_id, dwitlit_id_id FROM @dwitlit_ids WHERE dwitlit_id = ANY($1)";
+    const KNOWN: &str = "SELECT dwitlit_id, dwitlit_id_id FROM @dwitlit_ids WHERE dwitlit_id = ANY(ARRAY(SELECT unnest($1)))";
     let mut numbers = HashMap::new();
     for sql in [KNOWN, INSERT, KNOWN] {
         // In one order, so that two writers cannot each wait for the other's.
@@ -138,7 +140,8 @@ fn insert(connection: &mut Connection, rows: &[Row<'_>]) -> Attempt<()> {
 
 /// A node's hash, unless a specific link's target does not exist under that dwitlit id.
 fn identify(connection: &mut Connection, node: NewNode<'_>) -> Attempt<Option<ContentHash>> {
-    const TARGETS: &str = "SELECT internal_id, dwitlit_id, content_hash FROM @data_nodes JOIN @dwitlit_ids USING (dwitlit_id_id) WHERE internal_id = ANY($1)";
+    const TARGETS: &str = "SELECT internal_id, (SELECT dwitlit_id FROM @dwitlit_ids WHERE dwitlit_id_id = node.dwitlit_id_id), content_hash
+        FROM @data_nodes AS node WHERE internal_id = ANY(ARRAY(SELECT unnest($1)))";
     let (ids, mut targets) =
         (Vec::from_iter(node.links.iter().filter_map(Link::target).map(key)), HashMap::new());
     for ids in per_message(&ids, size_of_val) {
