@@ -3,10 +3,16 @@ use std::path::Path;
 pub use crate::engine::model::name::{looked_up, looked_up_label};
 pub use crate::engine::storage::{Access, sync_all};
 pub use crate::error::printable;
+pub use crate::interchange::import::Prepared;
+pub use crate::interchange::source::Source;
+pub use crate::interchange::temporary::PrivateFolder;
+use crate::interchange::{Import, Imported};
 pub use crate::protocol::{JsonImported, JsonIndex, JsonPlace, JsonSnippet, JsonSqlValue};
 pub use crate::sql::is_complete;
 pub use crate::sync::SharedFile;
-use crate::{Iter, Node, NodeQuery, Place, Postgres, Result, interchange};
+use crate::{
+    Cancel, Client, Database, Iter, Node, NodeQuery, Place, Postgres, Result, interchange,
+};
 
 pub fn check_no_leftovers(path: &Path) -> Result<()> {
     interchange::check_no_leftovers(path)
@@ -22,4 +28,30 @@ pub fn parse_place(text: &str) -> Place {
 
 pub fn load_from_postgres(db: &Postgres, query: NodeQuery) -> Iter<Node> {
     db.load_selected(query)
+}
+
+pub fn with_cancel(db: &Database, cancel: Cancel) -> Database {
+    db.with_cancel(cancel)
+}
+
+pub fn prepare_import(import: &Import, source: Source) -> Result<Prepared> {
+    import.prepare(source)
+}
+
+pub fn run_import(
+    import: &Import,
+    db: &Database,
+    input: Prepared,
+    mut progress: impl FnMut(f64),
+) -> Result<Imported> {
+    import.run_prepared(db, input, &mut progress)
+}
+
+pub fn send_import(
+    import: &Import,
+    db: &Client,
+    input: Prepared,
+    mut progress: impl FnMut(f64),
+) -> Result<Imported> {
+    db.import_prepared(import, input, &mut progress)
 }

@@ -5,6 +5,12 @@
 
 #[cfg(feature = "search")]
 pub use crate::engine::query::check_search;
+#[cfg(feature = "bibtex")]
+pub use crate::interchange::bibtex::properties::check_bibtex;
+#[cfg(feature = "markdown")]
+pub use crate::interchange::markdown::properties::check_markdown;
+#[cfg(feature = "csv")]
+pub use crate::interchange::table::properties::check_table;
 
 #[cfg(test)]
 #[cfg(feature = "cli")]
@@ -25,5 +31,23 @@ mod tests {
     #[test]
     fn a_search_finds_what_a_scan_finds() {
         check_mixtures(check_search, "a ¦b ¦a¦runs ¦run¦é¦東¦ OR ¦-¦*¦\"¦“¦ ¦\n¦\n¦\n");
+    }
+
+    #[test]
+    fn no_mistake_in_bibtex_hides_a_later_entry() {
+        let pieces = "\n@misc{k,¦\n@misc{j, author = {A and B}}¦@string{s=¦@comment{¦@a(¦author=¦ids=¦\
+                      s¦ # ¦{¦}¦}¦)¦\"¦,¦%¦\\¦\\'e¦$¦ and ¦é¦\n";
+        check_mixtures(check_bibtex, pieces);
+    }
+
+    #[test]
+    fn a_note_keeps_its_text_and_its_links_resolve_as_by_a_scan() {
+        let pieces = "a/b.md ¦A/B.md ¦c/a/b.md ¦b ¦a/¦\n---\n¦tags: ¦[[¦]]¦[¦](¦)¦#t¦b¦|¦`¦$¦ ¦\n";
+        check_mixtures(check_markdown, pieces);
+    }
+
+    #[test]
+    fn the_form_of_a_table_is_found_whatever_its_cells_hold() {
+        check_mixtures(check_table, "id¦a¦1¦2,5¦1e9¦,¦,¦;¦\t¦|¦\"¦#¦ ¦ ¦x¦_¦\n¦\n¦sep=;\n");
     }
 }

@@ -12,7 +12,9 @@ use crate::engine::model::MAX_DATA;
 use crate::engine::query::Watch;
 use crate::engine::storage::{FileStorage, Offset, Storage};
 use crate::engine::tools;
-use crate::interchange::{Import, Imported, import};
+use crate::interchange::import::Prepared;
+use crate::interchange::source::Source;
+use crate::interchange::{Import, Imported};
 use crate::locks::Unpoison;
 use crate::protocol::{JsonCommit, JsonImported, JsonLastLine, JsonMergeReport, JsonWholeChange};
 use crate::{
@@ -81,10 +83,22 @@ impl Client {
         path: impl AsRef<Path>,
         mut progress: impl FnMut(f64),
     ) -> Result<Imported> {
-        let input = import.prepare(path.as_ref())?.packed(import)?;
+        self.import_prepared(
+            import,
+            import.prepare(Source::Path(path.as_ref().into()))?,
+            &mut progress,
+        )
+    }
+
+    pub(crate) fn import_prepared(
+        &self,
+        import: &Import,
+        input: Prepared,
+        progress: &mut dyn FnMut(f64),
+    ) -> Result<Imported> {
         let options =
             serde_json::json!(Import { format: Some(input.format), ..import.clone() }).to_string();
-        let (file, mut sent) = (import::open(&input.path)?, 0);
+        let (file, mut sent) = (input.packed(import)?, 0);
         let len = file.metadata().map_or(0, |it| it.len()).max(1);
         let mut body = Counting(file, |count| {
             sent += count;

@@ -115,10 +115,18 @@ impl Decoded {
         Ok(Self { text: Box::new(copy), len: found.len, warning })
     }
 
-    /// All of it, if that is at most `limit` bytes.
+    /// All of a file that has at most `limit` bytes, and any warning about its encoding.
     #[cfg(any(feature = "markdown", feature = "bibtex"))]
-    pub fn into_string(self, limit: u64) -> Result<String> {
-        crate::engine::model::check_limit("the size of the file in bytes", self.len, limit)?;
-        io::read_to_string(self.text.take(limit)).map_err(input_error)
+    pub fn whole(file: File, label: Option<&str>, limit: u64) -> Result<(String, Option<String>)> {
+        let check =
+            |len| crate::engine::model::check_limit("the size of the file in bytes", len, limit);
+        check(file.metadata().map_err(input_error)?.len())?;
+        let Self { text, len, warning } = Self::new(file, label)?;
+        check(len)?;
+        // Growing by steps would take up to twice the memory.
+        let mut whole = String::new();
+        whole.try_reserve_exact(len as usize).map_err(|error| input_error(error.into()))?;
+        text.take(limit).read_to_string(&mut whole).map_err(input_error)?;
+        Ok((whole, warning))
     }
 }

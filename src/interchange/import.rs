@@ -1,15 +1,13 @@
 //! Importing a file of any format, with options.
 
-use std::ffi::OsStr;
-use std::fs::File;
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use tempfile::TempDir;
 
 use super::importer::Context;
-use super::{Format, ImportReport, json_lines, private_folder, text};
+use super::limits::NodeLimits;
+use super::source::Source;
+use super::{Format, ImportReport, json_lines, text};
 use crate::{Database, Error, Result};
 
 /// How to import a file. The default suits any but a table, which needs a `key` or `edges`.
@@ -89,46 +87,33 @@ pub struct Imported {
 
 /// An input whose format is known, and that is not compressed.
 pub struct Prepared {
+    /// What it is read as.
     pub format: Format,
-    pub path: PathBuf,
-    /// Where the path lies, if it is not the one that was given.
-    pub _folder: Option<TempDir>,
+    pub(crate) source: Source,
+    /// Whether notes come in one file, as a client sends them.
+    #[cfg_attr(not(feature = "markdown"), allow(dead_code))]
+    pub(crate) is_packed: bool,
 }
 
 impl Prepared {
-    /// A file that `write` makes in a private folder.
-    fn written(
-        format: Format,
-        name: &OsStr,
-        write: impl FnOnce(&Path) -> Result<()>,
-    ) -> Result<Self> {
-        let folder =
-            private_folder().map_err(|error| Error::io("create", std::env::temp_dir(), error))?;
-        let path = folder.path().join(name);
-        write(&path).map(|()| Self { format, path, _folder: Some(folder) })
-    }
-
     /// The same as one file, to send.
     #[cfg(feature = "client")]
-    pub fn packed(self, #[allow(unused_variables)] import: &Import) -> Result<Self> {
+    pub(crate) fn packed(
+        self,
+        #[allow(unused_variables)] import: &Import,
+    ) -> Result<std::fs::File> {
         match self.format {
             #[cfg(feature = "sqlite")]
-            Format::Sqlite => Self::written(self.format, "input".as_ref(), |to| {
-                super::sqlite::opened::Opened::new(&self.path)?.copy_to(to)
-            }),
+            Format::Sqlite => {
+                self.source.with_path(|path| super::sqlite::opened::Opened::new(path)?.copy())
+            }
             #[cfg(feature = "markdown")]
-            Format::Markdown => Self::written(self.format, "input".as_ref(), |to| {
-                super::markdown::pack(&self.path, import, to)
-            }),
+            Format::Markdown => super::markdown::pack(&self.source, import),
             #[allow(unreachable_patterns)]
             Format::Sqlite | Format::Markdown => Err(lacking(self.format)),
-            _ => Ok(self),
+            _ => self.source.open(),
         }
     }
-}
-
-pub fn open(path: &Path) -> Result<File> {
-    File::open(path).map_err(|error| Error::io("read", path, error))
 }
 
 fn lacking(format: Format) -> Error {
@@ -155,51 +140,28 @@ impl Import {
     /// Imports the file or folder at `path` in one commit, or nothing. It may be compressed with gzip.
     ///
     /// It tells `progress` what share is done. A file that is compressed, or is not UTF-8 with line
-    /// feeds, is first rewritten in the system's folder for temporary files.
+    /// feeds, is first rewritten in the system's folder for temporary files. A file that is past one of the
+    /// limits in `docs/interchange.md` is refused.
     pub fn run(
         &self,
         db: &Database,
         path: impl AsRef<Path>,
         mut progress: impl FnMut(f64),
     ) -> Result<Imported> {
-        let input = self.prepare(path.as_ref())?;
-        self.run_prepared(db, &input, false, &mut progress)
+        let input = self.prepare(Source::Path(path.as_ref().into()))?;
+        self.run_prepared(db, input, &mut progress)
     }
 
-    pub(crate) fn prepare(&self, path: &Path) -> Result<Prepared> {
-        if path.is_dir() {
-            return self.suiting(Prepared {
-                format: Format::Markdown,
-                path: path.into(),
-                _folder: None,
-            });
-        }
-        let mut start = Vec::new();
-        open(path)?
-            .take(2)
-            .read_to_end(&mut start)
-            .map_err(|error| Error::io("read", path, error))?;
-        let mut input = Prepared { format: Format::Text, path: path.into(), _folder: None };
-        if start == [0x1f, 0x8b] {
-            // A note is named by its file.
-            let name = if path.extension() == Some("gz".as_ref()) {
-                path.file_stem()
-            } else {
-                path.file_name()
-            };
-            input = Prepared::written(input.format, name.unwrap_or("input".as_ref()), |to| {
-                let mut unpacked = flate2::read::MultiGzDecoder::new(open(path)?);
-                let copied = File::create_new(to)
-                    .and_then(|file| io::copy(&mut unpacked, &mut io::BufWriter::new(file)));
-                copied.map(drop).map_err(|error| Error::io("unpack", path, error))
-            })?;
+    pub(crate) fn prepare(&self, source: Source) -> Result<Prepared> {
+        if source.is_folder() {
+            return self.suiting(Prepared { format: Format::Markdown, source, is_packed: false });
         }
         let likely = (self.key.is_some() || self.edges.is_some())
             .then_some(Format::Csv)
-            .or(by_extension(path));
-        input.format =
-            self.format.map_or_else(|| Format::detect_with(open(&input.path)?, likely), Ok)?;
-        self.suiting(input)
+            .or(by_extension(source.name()));
+        let source = source.unpacked()?;
+        let format = self.format.map_or_else(|| Format::detect_with(source.open()?, likely), Ok)?;
+        self.suiting(Prepared { format, source, is_packed: false })
     }
 
     /// Refuses an option that would have no effect.
@@ -238,32 +200,36 @@ impl Import {
         Err(Error::input(format_args!("the input is read as {:?}", input.format), refusal))
     }
 
-    /// `is_packed` says that notes come in one file, as a client sends them.
     pub(crate) fn run_prepared(
         &self,
         db: &Database,
-        Prepared { format, path, .. }: &Prepared,
-        #[allow(unused_variables)] is_packed: bool,
+        input: Prepared,
         progress: &mut dyn FnMut(f64),
     ) -> Result<Imported> {
-        let context = &mut Context { escapes: self.escape, ..Context::new(progress) };
+        let (escapes, limits) = (self.escape, NodeLimits::USUAL);
+        let context = &mut Context { escapes, limits, ..Context::new(progress) };
+        let Prepared { format, source, .. } = input;
         let report = match format {
-            Format::Text => text::import(db, open(path)?, context),
-            Format::JsonLines => json_lines::import(db, open(path)?, context),
+            Format::Text => text::import(db, source.open()?, context),
+            Format::JsonLines => json_lines::import(db, source.open()?, context),
             #[cfg(feature = "sqlite")]
-            Format::Sqlite => super::sqlite::import::import(db, path, context),
+            Format::Sqlite => {
+                source.with_path(|path| super::sqlite::import::import(db, path, context))
+            }
             #[cfg(feature = "csv")]
-            Format::Csv => super::table::import(db, open(path)?, self, context),
+            Format::Csv => super::table::import(db, source.open()?, self, context),
             #[cfg(feature = "rdf")]
             Format::NTriples | Format::Turtle => {
-                super::rdf::import(db, open(path)?, *format, self, context)
+                super::rdf::import(db, source.open()?, format, self, context)
             }
             #[cfg(feature = "markdown")]
-            Format::Markdown => super::markdown::import(db, path, is_packed, self, context),
+            Format::Markdown => {
+                super::markdown::import(db, &source, input.is_packed, self, context)
+            }
             #[cfg(feature = "bibtex")]
-            Format::Bibtex => super::bibtex::import(db, open(path)?, self, context),
+            Format::Bibtex => super::bibtex::import(db, source.open()?, self, context),
             #[allow(unreachable_patterns)]
-            _ => Err(lacking(*format)),
+            _ => Err(lacking(format)),
         }?;
         Ok(Imported { report, warnings: std::mem::take(&mut context.warnings) })
     }

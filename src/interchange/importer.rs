@@ -9,6 +9,7 @@ use std::fmt::Display;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::ops::Range;
 
+use super::limits::{Growth, NodeLimits};
 use crate::engine::model::{self, Link, MAX_NODE_ID, NodeId, dwitlit_id, graph};
 use crate::engine::write::{NewNode, Targets, member};
 use crate::{Error, Result, Transaction, escape_name};
@@ -41,6 +42,7 @@ pub struct ImportReport {
 pub struct Context<'a> {
     /// Whether an invalid dwitlit id is escaped rather than refused.
     pub escapes: bool,
+    pub limits: NodeLimits,
     pub progress: &'a mut dyn FnMut(f64),
     #[cfg(feature = "json")]
     pub warnings: Vec<String>,
@@ -50,6 +52,7 @@ impl<'a> Context<'a> {
     pub fn new(progress: &'a mut dyn FnMut(f64)) -> Self {
         Self {
             escapes: false,
+            limits: NodeLimits::OF_DATABASE,
             progress,
             #[cfg(feature = "json")]
             warnings: Vec::new(),
@@ -176,10 +179,14 @@ pub struct Importer<'a, Place> {
     waiting_names: HashSet<u64>,
     first_new: NodeId,
     report: ImportReport,
+    most_links: u64,
+    /// The size of the input, and that of the entries so far.
+    input_bytes: u64,
+    entry_bytes: u64,
 }
 
 impl<'a, Place: Copy + Display> Importer<'a, Place> {
-    pub fn new(tx: &'a mut Transaction) -> Result<Self> {
+    pub fn new(tx: &'a mut Transaction, context: &Context<'_>, input_bytes: u64) -> Result<Self> {
         tx.writer().check_headroom()?;
         let (stored, queue, spare, waiting, waiting_names, report) = Default::default();
         let first_new =
@@ -194,6 +201,9 @@ impl<'a, Place: Copy + Display> Importer<'a, Place> {
             waiting_names,
             first_new,
             report,
+            most_links: context.limits.links,
+            input_bytes,
+            entry_bytes: 0,
         })
     }
 
@@ -245,8 +255,13 @@ impl<'a, Place: Copy + Display> Importer<'a, Place> {
     /// Queues `entry` as `queued`, and leaves an entry for the caller to fill next.
     fn store(&mut self, queued: Queued<Place>, entry: &mut Entry) -> Result<()> {
         let links = entry.links.iter().map(|(id, _)| Some(&entry.text[id.clone()]));
-        model::check_node(entry.dwitlit_id(), links, &entry.data)
+        model::check_limit("the number of links", links.len() as u64, self.most_links)
+            .and_then(|()| model::check_node(entry.dwitlit_id(), links, &entry.data))
             .map_err(|error| Error::input(queued.place, error))?;
+        self.entry_bytes += (entry.text.len() + entry.data.len()) as u64;
+        Growth::OF_NODES
+            .check(self.input_bytes, self.entry_bytes)
+            .map_err(|reason| Error::input(queued.place, reason))?;
         if let Some(slot) = queued.slot {
             self.stored.resize(self.stored.len().max(slot + 1), None);
             self.stored[slot] = Some(member(self.queue.len()));

@@ -135,6 +135,11 @@ impl<R: Read + Seek> Input<R> {
         self.chunk.len().saturating_sub(self.within) as u64 + unread + growth
     }
 
+    /// The size of the file in bytes.
+    pub fn size(&self) -> u64 {
+        self.len
+    }
+
     pub fn share_read(&self) -> f64 {
         self.raw.end as f64 / self.len.max(1) as f64
     }

@@ -9,6 +9,7 @@ use serde_json::error::Category;
 use super::importer::{Context, Entry, Importer, Slot, Waiting, accepted_id, name_key};
 use super::input::{Input, Mark, without_byte_order_mark};
 use super::json::JsonNode;
+use super::limits::NodeLimits;
 use super::{ImportReport, write_each};
 use crate::{Database, Error, Node, Result};
 
@@ -30,7 +31,7 @@ pub fn import(
     context: &mut Context<'_>,
 ) -> Result<ImportReport> {
     let (escapes, mut warned) = (context.escapes, HashSet::new());
-    let mut lines = Lines { input: Input::new(input)?, line: Vec::new() };
+    let mut lines = Lines { input: Input::new(input)?, line: Vec::new(), limits: context.limits };
     let (mut entries, mut slots) = (Vec::new(), HashMap::<u64, Slot>::new());
     while let Some((mark, node)) = lines.next()? {
         db.check_cancel()?;
@@ -55,7 +56,7 @@ pub fn import(
         slots.get(&target.0).copied().ok_or_else(missing)
     };
     db.write(|tx| {
-        let mut importer = Importer::new(tx)?;
+        let mut importer = Importer::new(tx, context, lines.input.size())?;
         for (slot, (place, id, targets, name)) in entries.into_iter().enumerate() {
             let targets =
                 targets.iter().map(|&target| slot_of(target, place)).collect::<Result<_>>()?;
@@ -116,6 +117,7 @@ impl serde_json::ser::Formatter for TerminalSafe {
 struct Lines<R> {
     input: Input<R>,
     line: Vec<u8>,
+    limits: NodeLimits,
 }
 
 impl<R: Read + Seek> Lines<R> {
@@ -123,7 +125,10 @@ impl<R: Read + Seek> Lines<R> {
     fn next(&mut self) -> Result<Option<(Mark, JsonNode<'_>)>> {
         let mark = loop {
             let mark = self.input.mark();
-            self.input.read_line(&mut self.line, usize::MAX)?;
+            self.input.read_line(&mut self.line, self.limits.json_bytes as usize)?;
+            check_size(&self.line, self.limits).map_err(|reason| {
+                Error::input(mark, format!("{reason}; each line holds one node"))
+            })?;
             if self.line.is_empty() {
                 return Ok(None);
             } else if !without_byte_order_mark(&self.line).trim_ascii().is_empty() {
@@ -144,6 +149,34 @@ impl<R: Read + Seek> Lines<R> {
         };
         node.map(|node| Some((mark, node))).map_err(|reason| Error::input(mark, reason))
     }
+}
+
+/// Refuses a line of JSON whose parsing would take too much memory.
+pub(super) fn check_size(line: &[u8], limits: NodeLimits) -> Result<(), String> {
+    let NodeLimits { json_bytes, json_values, .. } = limits;
+    let len = line.len() as u64;
+    if len > json_bytes {
+        Err(format!("this line is past the limit of {json_bytes} bytes"))
+    } else if len > json_values && count_values(line) > json_values {
+        Err(format!("this line is past the limit of {json_values} JSON keys and values"))
+    } else {
+        Ok(())
+    }
+}
+
+/// Counts the keys and values within a JSON text, by the sign that comes before each.
+fn count_values(json: &[u8]) -> u64 {
+    let (mut count, mut is_string, mut is_escaped) = (0, false, false);
+    for &byte in json {
+        match byte {
+            _ if is_escaped => is_escaped = false,
+            b'\\' => is_escaped = true,
+            b'"' => is_string = !is_string,
+            b'[' | b'{' | b',' | b':' if !is_string => count += 1,
+            _ => {}
+        }
+    }
+    count
 }
 
 fn explain(line: &str, error: &serde_json::Error) -> String {

@@ -6,6 +6,7 @@
 //! An import is one commit, so it takes all of a file or nothing. Its time is linear, and its
 //! memory follows the number of entries, not the size of their data. It calls `progress` after
 //! each entry with the share that is done, from 0 to 1. An export streams any sequence of nodes.
+//! `docs/interchange.md` lists the limits of each format.
 //!
 //! ```
 //! use std::io::Cursor;
@@ -22,7 +23,7 @@
 //! ```
 
 #[cfg(feature = "bibtex")]
-mod bibtex;
+pub(crate) mod bibtex;
 #[cfg(any(feature = "csv", feature = "rdf", feature = "markdown", feature = "bibtex"))]
 mod decoded;
 mod dot;
@@ -35,14 +36,20 @@ mod input;
 pub(crate) mod json;
 #[cfg(feature = "json")]
 mod json_lines;
+mod limits;
 #[cfg(feature = "markdown")]
-mod markdown;
+pub(crate) mod markdown;
 #[cfg(feature = "rdf")]
 mod rdf;
+#[cfg(feature = "import")]
+pub(crate) mod source;
 #[cfg(feature = "sqlite")]
 mod sqlite;
 #[cfg(feature = "csv")]
-mod table;
+pub(crate) mod table;
+#[cfg(any(feature = "import", feature = "sqlite"))]
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+pub(crate) mod temporary;
 mod text;
 
 use std::io::{self, BufWriter, Write};
@@ -80,12 +87,6 @@ fn write_each<W: Write>(
 
 pub(crate) fn output_error(error: io::Error) -> Error {
     Error::io("write to", "the output", error)
-}
-
-/// A folder for files that only this user may read, which is removed with the value.
-#[cfg(any(feature = "import", feature = "sqlite"))]
-pub(crate) fn private_folder() -> io::Result<tempfile::TempDir> {
-    crate::engine::storage::Access::private_folder(&tempfile::env::temp_dir())
 }
 
 /// `text` as one word for a shell.

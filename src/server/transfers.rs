@@ -1,8 +1,7 @@
 //! Bodies that are too large for memory. Each has a thread, and passes through in pieces.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::io::{self, BufWriter, Seek, Write};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -16,7 +15,7 @@ use tokio::task::spawn_blocking;
 use super::failure::{Answer, Failure};
 use super::reads::Awaited;
 use super::{App, wait_for_turn};
-use crate::interchange::private_folder;
+use crate::interchange::temporary::temporary_error;
 use crate::protocol::{COMMIT_HEADER, JsonLastLine};
 use crate::{CommitNumber, Database, Error, Readable};
 
@@ -171,7 +170,7 @@ impl App {
     pub async fn take_in<T: Serialize + Send + 'static>(
         &self,
         body: Body,
-        work: impl FnOnce(&Database, &Path) -> crate::Result<T> + Send + 'static,
+        work: impl FnOnce(&Database, File) -> crate::Result<T> + Send + 'static,
     ) -> Answer {
         self.engine.check_writable()?;
         let mut share = self.share(body.size_hint().lower())?;
@@ -179,18 +178,16 @@ impl App {
         let db = self.engine.database().with_cancel(cancel);
         let (sender, mut pieces) = mpsc::channel(4);
         let work = spawn_blocking(move || {
-            let (_turn, failed) =
-                (turn, |error| Error::io("write to", std::env::temp_dir(), error));
-            let folder = private_folder().map_err(failed)?;
-            let path = folder.path().join("body");
-            let mut file = File::create_new(&path).map_err(failed)?;
+            let _turn = turn;
+            let mut file = tempfile::tempfile().map_err(temporary_error)?;
             let _share = loop {
                 match pieces.blocking_recv().ok_or(Error::Interrupted)? {
-                    Upload::Piece(piece) => file.write_all(&piece).map_err(failed)?,
+                    Upload::Piece(piece) => file.write_all(&piece).map_err(temporary_error)?,
                     Upload::End(share) => break share,
                 }
             };
-            write_durably(&db, || work(&db, &path))
+            file.rewind().map_err(temporary_error)?;
+            write_durably(&db, || work(&db, file))
         });
         let mut arriving = self.arriving(body);
         while let Some(piece) = arriving.next().await? {

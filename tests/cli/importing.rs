@@ -1,7 +1,5 @@
 //! Getting files in and out, and naming what came in.
 
-use std::process::Command;
-
 use rusqlite::Connection;
 
 use crate::Shell;
@@ -95,19 +93,6 @@ fn an_export_is_what_its_extension_says_or_warns() {
     assert!(shell.says("export db -o out.ttl").contains("left out 2 nodes"));
     shell.write("old.sqlite-wal", "left over");
     shell.fails("export db -o old.sqlite", "old.sqlite-wal");
-}
-
-#[test]
-fn an_interrupted_import_leaves_no_temporary_folder() {
-    let shell = Shell::new();
-    let mut child = shell.command("import db -").env("TMPDIR", shell.path("")).spawn().unwrap();
-    let entries = || shell.path("").read_dir().unwrap().count();
-    while entries() == 0 {
-        std::thread::yield_now();
-    }
-    let _stays_open = child.stdin.take();
-    assert!(Command::new("kill").arg(child.id().to_string()).status().unwrap().success());
-    assert!(!child.wait().unwrap().success() && entries() == 0);
 }
 
 #[test]

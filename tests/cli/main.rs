@@ -4,11 +4,13 @@ mod commands;
 mod docs;
 mod importing;
 mod indexes;
+mod limits;
 mod postgres;
 mod proxy;
 mod questions;
 mod safety;
 mod serving;
+mod stopping;
 mod syncing;
 
 use std::io::Write;

@@ -12,8 +12,8 @@ use dwitlit::{
     Place, Postgres, Reached, Readable, SearchHit, SearchQuery, Snapshot, Stats, Store, Walk,
 };
 
-use crate::files;
 use crate::output::{count, note};
+use crate::{files, signals};
 
 /// How long to wait for another writer, so that commands in a script can overlap.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -135,6 +135,24 @@ impl Location {
             if is_new && db.last_commit().number == 0.into() {
                 let _ = std::fs::remove_file(path);
             }
+        })
+    }
+
+    /// Like [`write_file`](Self::write_file), for one long transaction. Ctrl-C rolls that back, and
+    /// the file is closed as usual.
+    pub fn write_file_at_length<T>(
+        &self,
+        missing: Missing<'_>,
+        work: impl FnOnce(&Database) -> Result<T>,
+    ) -> Result<T> {
+        let outcome = signals::cancellable(|cancel| {
+            self.write_file(missing, |db| work(&dwitlit::__command::with_cancel(db, cancel)))
+        });
+        outcome?.map_err(|error| match error.downcast_ref() {
+            Some(dwitlit::Error::Interrupted) => {
+                anyhow::anyhow!("interrupted; nothing was changed")
+            }
+            _ => error,
         })
     }
 

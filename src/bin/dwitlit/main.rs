@@ -61,12 +61,14 @@ fn main() -> ExitCode {
     let mut out = Output::new(cli.json);
     let outcome = cli.command.run(&mut out);
     let flushed = out.flush();
-    match outcome.and(flushed.map_err(Into::into)) {
+    let status = match outcome.and(flushed.map_err(Into::into)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if advice::is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
             let _ = writeln!(io::stderr(), "error: {}", advice::explain(&error));
             ExitCode::FAILURE
         }
-    }
+    };
+    signals::end_if_caught();
+    status
 }

@@ -1,6 +1,84 @@
-//! Being told to stop, on each system.
+//! Being told to stop, by Ctrl-C or SIGTERM.
+//!
+//! A signal removes the temporary folders and ends the process. During a [`cancellable`] write it
+//! only cancels that, so the write rolls back and the file is closed before the process ends.
 
-pub use system::{on_stop, stopped, survive_size_limit};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use dwitlit::Cancel;
+use system::Signal;
+pub use system::{stopped, survive_size_limit};
+
+/// Programs such as `timeout` send one signal twice. A later one means that the user will not wait.
+const REPEAT: Duration = Duration::from_secs(1);
+
+struct State {
+    is_listening: bool,
+    folders: Vec<PathBuf>,
+    /// That of the write that is under way.
+    cancel: Option<Cancel>,
+    /// The signal that has cancelled a write, and when it came.
+    caught: Option<(Signal, Instant)>,
+}
+
+fn state() -> MutexGuard<'static, State> {
+    static STATE: Mutex<State> =
+        Mutex::new(State { is_listening: false, folders: Vec::new(), cancel: None, caught: None });
+    STATE.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn listening() -> io::Result<MutexGuard<'static, State>> {
+    let mut state = state();
+    if !state.is_listening {
+        system::listen(handle)?;
+        state.is_listening = true;
+    }
+    Ok(state)
+}
+
+fn handle(signal: Signal) {
+    let mut state = state();
+    match (state.caught, &state.cancel) {
+        (Some((_, first)), _) if first.elapsed() < REPEAT => {}
+        (None, Some(cancel)) => {
+            cancel.cancel();
+            state.caught = Some((signal, Instant::now()));
+        }
+        _ => {
+            for folder in &state.folders {
+                // Another thread may be making a file there just now.
+                let _ =
+                    std::fs::remove_dir_all(folder).or_else(|_| std::fs::remove_dir_all(folder));
+            }
+            system::end(signal);
+        }
+    }
+}
+
+/// Has a signal remove `folder` before it ends the process.
+pub fn remove_on_stop(folder: &Path) -> io::Result<()> {
+    listening()?.folders.push(folder.into());
+    Ok(())
+}
+
+/// Runs `work`, which a signal cancels. `main` then ends the process with [`end_if_caught`].
+pub fn cancellable<T>(work: impl FnOnce(Cancel) -> T) -> io::Result<T> {
+    let cancel = Cancel::new();
+    listening()?.cancel = Some(cancel.clone());
+    let outcome = work(cancel);
+    state().cancel = None;
+    Ok(outcome)
+}
+
+/// Ends the process by the signal that cancelled a write, if one did. A shell then stops its script too.
+pub fn end_if_caught() {
+    if let Some((signal, _)) = state().caught {
+        system::end(signal);
+    }
+}
 
 #[cfg(unix)]
 mod system {
@@ -10,20 +88,20 @@ mod system {
     use signal_hook::iterator::Signals;
     use tokio::signal::unix::{SignalKind, signal};
 
+    pub type Signal = std::ffi::c_int;
+
     /// Unless it is caught, passing `ulimit -f` ends the process instead of failing the write.
     pub fn survive_size_limit() {
         let _ = signal_hook::flag::register(SIGXFSZ, Default::default());
     }
 
-    /// Has `tidy` run before a signal ends the process. What it gives is held until then.
-    pub fn on_stop<T: 'static>(tidy: fn() -> T) -> io::Result<()> {
+    pub fn listen(handle: fn(Signal)) -> io::Result<()> {
         let mut signals = Signals::new([SIGINT, SIGTERM])?;
-        let wait = move || {
-            let Some(signal) = signals.forever().next() else { return };
-            let _held = tidy();
-            let _ = signal_hook::low_level::emulate_default_handler(signal);
-        };
-        std::thread::Builder::new().spawn(wait).map(drop)
+        std::thread::Builder::new().spawn(move || signals.forever().for_each(handle)).map(drop)
+    }
+
+    pub fn end(signal: Signal) {
+        let _ = signal_hook::low_level::emulate_default_handler(signal);
     }
 
     /// From now on, a signal only ends this future. It needs a runtime.
@@ -40,18 +118,28 @@ mod system {
 
     use tokio::signal::windows::{ctrl_break, ctrl_c, ctrl_close};
 
+    /// Ctrl-C, Ctrl-Break and closing the console all end the process with one status.
+    #[derive(Clone, Copy)]
+    pub struct Signal;
+
     pub fn survive_size_limit() {}
 
-    pub fn on_stop<T: 'static>(tidy: fn() -> T) -> io::Result<()> {
-        const ENDED_BY_CTRL_C: u32 = 0xc000_013a;
+    pub fn listen(handle: fn(Signal)) -> io::Result<()> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
-        let stopped = runtime.block_on(async { stopped() })?;
+        let mut next = runtime.block_on(async { stopped() });
         let wait = move || {
-            runtime.block_on(stopped);
-            let _held = tidy();
-            std::process::exit(ENDED_BY_CTRL_C.cast_signed())
+            while let Ok(signalled) = next {
+                runtime.block_on(signalled);
+                next = runtime.block_on(async { stopped() });
+                handle(Signal);
+            }
         };
-        std::thread::Builder::new().spawn::<_, ()>(wait).map(drop)
+        std::thread::Builder::new().spawn(wait).map(drop)
+    }
+
+    pub fn end(_: Signal) {
+        const ENDED_BY_CTRL_C: u32 = 0xc000_013a;
+        std::process::exit(ENDED_BY_CTRL_C.cast_signed())
     }
 
     pub fn stopped() -> io::Result<impl Future + Send> {

@@ -1,14 +1,17 @@
 //! Cutting a file at its `@` signs. What lies between blocks is a comment.
 
-/// The parser calls itself for each level.
-const MOST_DEPTH: u32 = 32;
+use std::borrow::Cow;
+
+use unicode_normalization::UnicodeNormalization;
+
+use crate::interchange::limits::bibtex::{DEPTH, ENTRY_BYTES};
 
 pub struct Block {
     pub line: u64,
     pub start: usize,
     /// Its type and key, for people.
     pub head: String,
-    /// With braces around its body, or else what is wrong with it.
+    /// With braces around its body and its accents composed, or else what is wrong with it.
     pub text: Result<String, String>,
 }
 
@@ -23,6 +26,10 @@ pub struct Blocks<'a> {
     text: &'a str,
     at: usize,
     line: u64,
+}
+
+fn composed(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() { text.into() } else { String::from_iter(text.nfc()).into() }
 }
 
 /// The type of the block that `text` starts with, and what follows that.
@@ -42,19 +49,21 @@ fn opens_block(text: &str) -> bool {
 fn closing(body: &str, is_comment: bool) -> Result<usize, (usize, String)> {
     let (end, mut depth, mut is_quoted, mut deepest) =
         (if body.starts_with('(') { b')' } else { b'}' }, 0, false, 0);
-    let mut bytes = body.bytes().enumerate().skip(1);
+    let mut bytes = body.bytes().enumerate().skip(1).peekable();
     while let Some((at, byte)) = bytes.next() {
         match byte {
             b'\\' => _ = bytes.next(),
             b'%' if depth == 0 && !is_quoted && !is_comment => {
-                _ = bytes.nth(body[at..].find('\n').unwrap_or(1).saturating_sub(2))
+                while bytes.next_if(|&(_, byte)| byte != b'\n').is_some() {}
             }
             b'"' if depth == 0 && !is_comment => is_quoted = !is_quoted,
             b'{' => (depth, deepest) = (depth + 1, deepest.max(depth + 1)),
             b'}' if depth > 0 => depth -= 1,
             _ if byte == end && depth == 0 && !is_quoted => {
-                return if deepest > MOST_DEPTH {
-                    Err((at, format!("braces are nested past the limit of {MOST_DEPTH}")))
+                return if deepest > DEPTH {
+                    Err((at, format!("braces are nested past the limit of {DEPTH}")))
+                } else if at > ENTRY_BYTES && !is_comment {
+                    Err((at, format!("it is past the limit of {ENTRY_BYTES} bytes")))
                 } else {
                     Ok(at)
                 };
@@ -116,7 +125,8 @@ impl Iterator for Blocks<'_> {
             if !is_ignored || end.is_err() {
                 // The parser wants a comma after the key, also where no field follows.
                 let text = end.map(|end| &body[1..end]).map(|it| {
-                    format!("@{kind}{{{it}{}}}", if it.contains([',', '=']) { "" } else { "," })
+                    let comma = if it.contains([',', '=']) { "" } else { "," };
+                    format!("@{kind}{{{}{comma}}}", composed(it))
                 });
                 return Some(Block { line, start, head, text: text.map_err(|(_, reason)| reason) });
             }

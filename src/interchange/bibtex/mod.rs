@@ -4,29 +4,25 @@
 //! no other, and no string or cross-reference can lead it in a circle.
 
 mod blocks;
+#[cfg(any(test, fuzzing))]
+pub mod properties;
+mod tex;
 
 use std::borrow::Cow;
 use std::collections::HashMap;
 use std::fs::File;
 
-use biblatex::{
-    Bibliography, Chunks, ChunksExt, Field, Pair, Person, RawBibliography, RawChunk, RawEntry,
-    Spanned,
-};
+use biblatex::{ChunksExt, Field, Pair, Person, RawBibliography, RawChunk, RawEntry};
 use serde_json::{Map, Value};
-use unicode_normalization::UnicodeNormalization;
 
 use super::decoded::Decoded;
 use super::importer::{Context, Entry, Importer, Line};
+use super::limits::Growth;
+use super::limits::bibtex::{ENTRY_BYTES, FIELD_BYTES, FILE_BYTES, STRINGS_BYTES};
 use super::{Import, ImportReport};
 use crate::{Database, Error, Result, escape_name};
 use blocks::{Block, Blocks};
 
-const MOST_BYTES: u64 = 1 << 30;
-/// Of a field or a string, once the strings in it are resolved.
-const MOST_FIELD: usize = 1 << 20;
-/// Of all strings together, and of an entry's fields.
-const MOST_RESOLVED: usize = 16 << 20;
 const MONTHS: [&str; 12] = [
     "January",
     "February",
@@ -57,6 +53,8 @@ struct Reader {
     /// By their names in lower case.
     strings: HashMap<String, String>,
     string_bytes: usize,
+    /// What all fields and strings so far have resolved to, those of bad entries too.
+    resolved_bytes: u64,
     /// The line of each key so far, and the hash of its data.
     keys: HashMap<String, (u64, blake3::Hash)>,
     /// Every key of the file, also under its lower case, in which BibTeX compares them.
@@ -71,23 +69,18 @@ pub fn import(
     options: &Import,
     context: &mut Context<'_>,
 ) -> Result<ImportReport> {
-    let decoded = Decoded::new(file, options.encoding.as_deref())?;
-    decoded.warning.iter().for_each(|warning| context.warn(warning));
-    let text = String::from_iter(decoded.into_string(MOST_BYTES)?.nfc());
-    let strings =
-        MONTHS.iter().map(|month| (month[..3].to_lowercase(), (*month).to_owned())).collect();
-    let mut spellings = HashMap::new();
-    for key in Blocks::new(&text).filter_map(|block| block.key()) {
-        spellings.entry(key.to_lowercase()).or_insert_with(|| key.clone());
-        spellings.insert(key.clone(), key);
-    }
-    let mut reader =
-        Reader { strings, string_bytes: 0, keys: HashMap::new(), spellings, warnings: Vec::new() };
+    let (text, warning) = Decoded::whole(file, options.encoding.as_deref(), FILE_BYTES)?;
+    warning.iter().for_each(|warning| context.warn(warning));
+    let (mut reader, size) = (Reader::new(&text), text.len() as u64);
     db.write(|tx| {
         let (mut importer, mut entry, mut slots, mut skipped) =
-            (Importer::new(tx)?, Entry::default(), 0, 0);
+            (Importer::new(tx, context, size)?, Entry::default(), 0, 0);
         for Block { line, start, head, text: block } in Blocks::new(&text) {
+            db.check_cancel()?;
             let record = block.and_then(|block| reader.read(&block, line));
+            Growth::OF_STRINGS
+                .check(size, reader.resolved_bytes)
+                .map_err(|reason| Error::at_line(line, reason))?;
             reader
                 .warnings
                 .drain(..)
@@ -130,6 +123,18 @@ fn id(prefix: &str, name: &str) -> Result<String, String> {
 }
 
 impl Reader {
+    fn new(text: &str) -> Self {
+        let strings =
+            MONTHS.iter().map(|month| (month[..3].to_lowercase(), (*month).to_owned())).collect();
+        let mut spellings = HashMap::new();
+        for key in Blocks::new(text).filter_map(|block| block.key()) {
+            spellings.entry(key.to_lowercase()).or_insert_with(|| key.clone());
+            spellings.insert(key.clone(), key);
+        }
+        let (keys, warnings) = Default::default();
+        Self { strings, string_bytes: 0, resolved_bytes: 0, keys, spellings, warnings }
+    }
+
     /// Takes in a block's strings, or gives its entry.
     fn read(&mut self, block: &str, line: u64) -> Result<Option<Record>, String> {
         let raw = RawBibliography::parse(block).map_err(|error| {
@@ -144,8 +149,8 @@ impl Reader {
         for Pair { key, value } in &raw.abbreviations {
             let text = self.expanded(&value.v)?;
             self.string_bytes += text.len();
-            if self.string_bytes > MOST_RESOLVED {
-                return Err(format!("the strings are past the limit of {MOST_RESOLVED} bytes"));
+            if self.string_bytes > STRINGS_BYTES {
+                return Err(format!("the strings are past the limit of {STRINGS_BYTES} bytes"));
             }
             self.strings.insert(key.v.to_lowercase(), text);
         }
@@ -176,10 +181,17 @@ impl Reader {
             }
             let raw = self.expanded(&value.v)?;
             bytes += raw.len();
-            if bytes > MOST_RESOLVED {
-                return Err(format!("its fields are past the limit of {MOST_RESOLVED} bytes"));
+            if bytes > ENTRY_BYTES {
+                return Err(format!("its fields are past the limit of {ENTRY_BYTES} bytes"));
             }
-            let chunks = if LITERAL.contains(&&*name) { None } else { self.resolved(&name, &raw) };
+            let chunks = if LITERAL.contains(&&*name) {
+                None
+            } else {
+                let warn = |reason| {
+                    self.warnings.push(format!("the field {name} was kept as it is: {reason}"))
+                };
+                tex::resolved(&raw).map_err(warn).ok()
+            };
             let text = chunks
                 .as_ref()
                 .map_or_else(|| raw.replace("\\_", "_"), |chunks| chunks.format_verbatim());
@@ -222,7 +234,7 @@ impl Reader {
     fn expanded(&mut self, value: &Field<'_>) -> Result<String, String> {
         let mut text = String::new();
         for part in value {
-            text.push_str(match part.v {
+            let part = match part.v {
                 RawChunk::Normal(text) => text,
                 RawChunk::Abbreviation(name) => match self.strings.get(&name.to_lowercase()) {
                     Some(text) => text,
@@ -233,51 +245,15 @@ impl Reader {
                         name
                     }
                 },
-            });
-            if text.len() > MOST_FIELD {
-                return Err(format!("a field is past the limit of {MOST_FIELD} bytes"));
+            };
+            text.push_str(part);
+            self.resolved_bytes += part.len() as u64;
+            if text.len() > FIELD_BYTES {
+                return Err(format!("a field is past the limit of {FIELD_BYTES} bytes"));
             }
         }
         Ok(text)
     }
-
-    /// A field with its accents and commands resolved, unless its TeX cannot be read.
-    fn resolved(&mut self, name: &str, raw: &str) -> Option<Chunks> {
-        // A tie is a space, but after a backslash it is an accent.
-        let untied =
-            Vec::from_iter(raw.split("\\~").map(|part| part.replace('~', " "))).join("\\~");
-        let braced = with_dotless_braced(&untied);
-        let value = Spanned::zero(vec![Spanned::zero(RawChunk::Normal(&braced))]);
-        let entry = RawEntry {
-            key: Spanned::zero("key"),
-            kind: Spanned::zero("misc"),
-            fields: vec![Pair::new(Spanned::zero("note"), value)],
-        };
-        let one = RawBibliography {
-            preamble: String::new(),
-            entries: vec![Spanned::zero(entry)],
-            abbreviations: Vec::new(),
-        };
-        let resolved = Bibliography::from_raw(one).map_err(|error| {
-            self.warnings.push(format!("the field {name} was kept as it is: {}", error.kind))
-        });
-        resolved.ok()?.into_vec().pop()?.fields.remove("note")
-    }
-}
-
-/// Turns `\'\i` into `\'{\i}`, which is the only form that the parser reads.
-fn with_dotless_braced(tex: &str) -> String {
-    let mut commands = tex.split('\\');
-    let mut braced = commands.next().unwrap_or_default().to_owned();
-    for command in commands {
-        let rest =
-            command.strip_prefix(['i', 'j']).filter(|rest| !rest.starts_with(char::is_alphabetic));
-        match rest.filter(|_| !braced.ends_with(['{', '\\'])) {
-            Some(rest) => braced.extend(["{\\", &command[..1], "}", rest.trim_start()]),
-            None => braced.extend(["\\", command]),
-        }
-    }
-    braced
 }
 
 /// As it is spoken, whichever way round it was written.

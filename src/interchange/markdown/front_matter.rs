@@ -4,20 +4,22 @@ use serde_json::{Map, Value};
 use yaml_rust2::parser::{Event, Parser};
 use yaml_rust2::scanner::TScalarStyle;
 
-const MOST_DEPTH: usize = 32;
+use crate::interchange::limits::markdown::FRONT_MATTER_DEPTH;
 
-/// The fields and the rest of the text, or why the fields cannot be read.
-pub fn split(text: &str) -> Result<(Map<String, Value>, &str), String> {
+/// The front matter and the rest of the text, if a note has front matter.
+pub fn split(text: &str) -> Option<(&str, &str)> {
     let mut lines = text.split_inclusive('\n').scan(0, |end, line| {
         *end += line.len();
         Some((line.trim_end(), *end - line.len(), *end))
     });
-    let (Some(("---", _, start)), Some((_, end, rest))) =
-        (lines.next(), lines.find(|(line, ..)| matches!(*line, "---" | "...")))
-    else {
-        return Ok((Map::new(), text));
-    };
-    let mut parser = Parser::new_from_str(&text[start..end]);
+    let (_, _, start) = lines.next().filter(|(line, ..)| *line == "---")?;
+    let (_, end, rest) = lines.find(|(line, ..)| matches!(*line, "---" | "..."))?;
+    Some((&text[start..end], &text[rest..]))
+}
+
+/// The fields, or why they cannot be read.
+pub fn fields(yaml: &str) -> Result<Map<String, Value>, String> {
+    let mut parser = Parser::new_from_str(yaml);
     let mut next = || match parser.next_token() {
         Ok((event, _)) => Ok(event),
         Err(error) => {
@@ -31,8 +33,8 @@ pub fn split(text: &str) -> Result<(Map<String, Value>, &str), String> {
         }
     };
     match value(first, &mut next, 0)? {
-        Value::Object(fields) => Ok((fields, &text[rest..])),
-        Value::Null => Ok((Map::new(), &text[rest..])),
+        Value::Object(fields) => Ok(fields),
+        Value::Null => Ok(Map::new()),
         _ => Err("it has no fields".into()),
     }
 }
@@ -42,8 +44,8 @@ fn value(
     next: &mut impl FnMut() -> Result<Event, String>,
     depth: usize,
 ) -> Result<Value, String> {
-    if depth > MOST_DEPTH {
-        return Err(format!("it is nested past the limit of {MOST_DEPTH}"));
+    if depth > FRONT_MATTER_DEPTH {
+        return Err(format!("it is nested past the limit of {FRONT_MATTER_DEPTH}"));
     }
     Ok(match event {
         Event::Scalar(text, TScalarStyle::Plain, ..) => plain(text),

@@ -2,28 +2,34 @@
 
 mod front_matter;
 mod links;
+#[cfg(any(test, fuzzing))]
+pub mod properties;
+mod size;
+mod vault;
 
+use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 
-use serde_json::Value;
+use serde_json::{Map, Value};
 use walkdir::WalkDir;
 
 use super::decoded::Decoded;
-use super::import::open;
 use super::importer::Context;
 use super::input::input_error;
-use super::{Import, ImportReport};
+use super::limits::NodeLimits;
+use super::limits::markdown::{FILES, FRONT_MATTER_BYTES, NOTE_BYTES};
+use super::source::Source;
+use super::{Import, ImportReport, json_lines};
+use crate::engine::model::check_limit;
 use crate::{Database, Error, Link, Readable, Result, Transaction, escape_name};
-use links::{Vault, note_name};
-
-const MOST_BYTES: u64 = 16 << 20;
-/// Of a line of packed notes, in which a byte can take six.
-const MOST_LINE: u64 = 8 * MOST_BYTES;
+use links::note_name;
+use vault::Vault;
 
 /// Every file that is not hidden: its path within the folder, and where it is.
-fn files(root: &Path) -> Result<Vec<(String, PathBuf)>> {
-    if !root.is_dir() {
+fn files(source: &Source) -> Result<Vec<(String, PathBuf)>> {
+    let root = source.name();
+    if !source.is_folder() {
         let name = root.file_name().unwrap_or_default().to_string_lossy();
         return Ok(vec![(format!("{}.md", note_name(&name).unwrap_or(&name)), root.into())]);
     }
@@ -41,6 +47,7 @@ fn files(root: &Path) -> Result<Vec<(String, PathBuf)>> {
             let parts =
                 path.strip_prefix(root).unwrap_or(&path).iter().map(|part| part.to_string_lossy());
             files.push((links::composed(&Vec::from_iter(parts).join("/")), path));
+            check_limit("the number of files", files.len() as u64, FILES)?;
         }
     }
     Ok(files)
@@ -49,42 +56,44 @@ fn files(root: &Path) -> Result<Vec<(String, PathBuf)>> {
 /// A note's text, and a warning about its encoding.
 type Note = (String, Option<String>);
 
-fn read(path: &Path, options: &Import) -> Result<Note> {
-    let note = Decoded::new(open(path)?, options.encoding.as_deref()).and_then(|mut it| {
-        let warning = it.warning.take();
-        Ok((it.into_string(MOST_BYTES)?, warning))
-    });
-    note.map_err(|error| Error::input(format_args!("{path:?}"), error))
+/// Reads one of the [`files`] of `source`.
+fn read(source: &Source, path: &Path, options: &Import) -> Result<Note> {
+    let file: File = if source.is_folder() { super::source::open(path) } else { source.open() }?;
+    Decoded::whole(file, options.encoding.as_deref(), NOTE_BYTES)
+        .map_err(|error| Error::input(format_args!("{path:?}"), error))
 }
 
 /// Writes a folder as lines of JSON: the paths of its files, and then each note.
 #[cfg(feature = "client")]
-pub fn pack(root: &Path, options: &Import, to: &Path) -> Result<()> {
-    use std::io::Write;
-    let (files, failed) = (files(root)?, |error| Error::io("write to", to, error));
-    let mut out = std::io::BufWriter::new(std::fs::File::create_new(to).map_err(failed)?);
+pub fn pack(source: &Source, options: &Import) -> Result<File> {
+    use std::io::{Seek, Write};
+    let (files, failed) = (files(source)?, super::temporary::temporary_error);
+    let mut out = std::io::BufWriter::new(tempfile::tempfile().map_err(failed)?);
     writeln!(out, "{}", Value::from_iter(files.iter().map(|(name, _)| &**name))).map_err(failed)?;
     for (_, path) in files.iter().filter(|(name, _)| note_name(name).is_some()) {
-        writeln!(out, "{}", serde_json::json!(read(path, options)?)).map_err(failed)?;
+        writeln!(out, "{}", serde_json::json!(read(source, path, options)?)).map_err(failed)?;
     }
-    out.flush().map_err(failed)
+    out.rewind().map_err(failed)?;
+    out.into_inner().map_err(|error| failed(error.into_error()))
 }
 
 fn unpack<T: serde::de::DeserializeOwned>(packed: &mut impl BufRead) -> Result<T> {
-    let mut line = Vec::new();
-    packed.take(MOST_LINE).read_until(b'\n', &mut line).map_err(input_error)?;
+    // A byte of a note takes at most six in JSON, so the longest note fits in a line.
+    let (mut line, limits) = (Vec::new(), NodeLimits { json_values: FILES, ..NodeLimits::USUAL });
+    packed.take(limits.json_bytes + 1).read_until(b'\n', &mut line).map_err(input_error)?;
+    json_lines::check_size(&line, limits).map_err(|it| Error::input("the packed notes", it))?;
     serde_json::from_slice(&line).map_err(|error| Error::input("the packed notes", error))
 }
 
 pub fn import(
     db: &Database,
-    path: &Path,
+    source: &Source,
     is_packed: bool,
     options: &Import,
     context: &mut Context<'_>,
 ) -> Result<ImportReport> {
     if is_packed {
-        let mut packed = BufReader::new(open(path)?);
+        let mut packed = BufReader::new(source.open()?);
         return import_each(
             db,
             &unpack::<Vec<_>>(&mut packed)?,
@@ -93,8 +102,45 @@ pub fn import(
             context,
         );
     }
-    let (names, paths): (Vec<_>, Vec<_>) = files(path)?.into_iter().unzip();
-    import_each(db, &names, |at| read(&paths[at], options), options, context)
+    let (names, paths): (Vec<_>, Vec<_>) = files(source)?.into_iter().unzip();
+    import_each(db, &names, |at| read(source, &paths[at], options), options, context)
+}
+
+/// A note's links and data, and warnings about it.
+struct Parsed {
+    links: Vec<Link<'static>>,
+    data: String,
+    warnings: Vec<String>,
+}
+
+fn parse(vault: &Vault<'_>, name: &str, text: &str) -> Result<Parsed> {
+    // A server is sent text that it has not read from a file itself.
+    check_limit("the size of the note in bytes", text.len() as u64, NOTE_BYTES)?;
+    let (mut fields, mut body, mut warnings) = (Map::new(), text, Vec::new());
+    if let Some((yaml, rest)) = front_matter::split(text) {
+        check_limit(
+            "the size of the front matter in bytes",
+            yaml.len() as u64,
+            FRONT_MATTER_BYTES,
+        )?;
+        match front_matter::fields(yaml) {
+            Ok(read) => (fields, body) = (read, rest),
+            Err(reason) => {
+                warnings.push(format!("its front matter was kept as text, since {reason}"))
+            }
+        }
+    }
+    let mut links = Vec::new();
+    for target in links::targets(vault, name, &fields, body)? {
+        match escape_name(&target) {
+            Ok(id) => links.push(Link::new(id.into_owned(), None)),
+            Err(error) => warnings.push(format!("a link was left out: {error}")),
+        }
+    }
+    if let Some(own) = fields.insert("text".into(), body.into()) {
+        fields.insert("text:2".into(), own);
+    }
+    Ok(Parsed { links, data: Value::Object(fields).to_string(), warnings })
 }
 
 fn import_each(
@@ -108,32 +154,16 @@ fn import_each(
     db.write(|tx| {
         for (at, file) in files.iter().enumerate() {
             let Some(name) = note_name(file) else { continue };
+            db.check_cancel()?;
             let (text, warning) = read(at)?;
-            let (mut fields, body) = front_matter::split(&text).unwrap_or_else(|reason| {
-                context.warn(format_args!(
-                    "{file}: its front matter was kept as text, since {reason}"
-                ));
-                (Default::default(), &text)
-            });
-            let mut links = Vec::new();
-            for target in vault.targets(name, &fields, body) {
-                match escape_name(&target) {
-                    Ok(id) => links.push(Link::new(id.into_owned(), None)),
-                    Err(error) => {
-                        context.warn(format_args!("{file}: a link was left out: {error}"))
-                    }
+            // The name comes first, since each relative link copies it.
+            let stored = escape_name(&[&options.prefix, name].concat()).and_then(|id| {
+                let Parsed { links, data, warnings } = parse(&vault, name, &text)?;
+                for warning in warnings.iter().chain(&warning) {
+                    context.warn(format_args!("{file}: {warning}"));
                 }
-            }
-            warning.iter().for_each(|warning| context.warn(format_args!("{file}: {warning}")));
-            if let Some(own) = fields.insert("text".into(), body.into()) {
-                fields.insert("text:2".into(), own);
-            }
-            let stored = store(
-                tx,
-                &[&options.prefix, name].concat(),
-                links,
-                Value::Object(fields).to_string().as_bytes(),
-            );
+                store(tx, &id, links, data.as_bytes())
+            });
             match stored {
                 Ok(true) => report.added += 1,
                 Ok(false) => report.existing += 1,
@@ -142,7 +172,7 @@ fn import_each(
                     | Error::LimitExceeded { .. }
                     | Error::NotUnique { .. }),
                 ) => {
-                    return Err(Error::input(format_args!("{file:?}"), error));
+                    return Err(Error::input(format_args!("{:?}", format!("{file:.300}")), error));
                 }
                 Err(error) => return Err(error),
             }
@@ -155,20 +185,17 @@ fn import_each(
 /// Adds a version unless the newest is this one, and says whether it did.
 fn store(
     tx: &mut Transaction,
-    name: &str,
+    id: &str,
     mut links: Vec<Link<'static>>,
     data: &[u8],
 ) -> Result<bool> {
-    let id = escape_name(name)?;
-    if let Some(newest) =
-        tx.find_latest(&id)?.map_or(Ok(None), |newest| tx.get_data_node(newest))?
-    {
+    if let Some(newest) = tx.find_latest(id)?.map_or(Ok(None), |newest| tx.get_data_node(newest))? {
         if newest.data() == data
             && newest.links().filter(|link| link.target().is_none()).eq(links.iter().cloned())
         {
             return Ok(false);
         }
-        links.push(Link::specific(&id, newest.id()).into_owned());
+        links.push(Link::specific(id, newest.id()).into_owned());
     }
-    tx.set_data_node(&id, &links, data, None).map(|_| true)
+    tx.set_data_node(id, &links, data, None).map(|_| true)
 }

@@ -17,13 +17,12 @@ use serde::{Deserialize, Serialize};
 use super::decoded::Decoded;
 use super::importer::{Context, Entry, Importer, Line};
 use super::input::input_error;
+use super::limits::rdf::{IRI_BYTES, PREFIXES, UNLABELLED};
 use super::{Format, Import, ImportReport, write_each};
 use crate::{Database, Error, Link, Node, Result, escape_name, unescape_name};
 use outline::Outline;
 
 const PIECE: u64 = 64 << 10;
-/// How many blank nodes without labels one statement can have.
-const MOST_UNLABELLED: usize = 1_000_000;
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -49,6 +48,18 @@ impl Parser {
             Self::Lines(parser, _) => parser.extend_from_slice(bytes),
             Self::Turtle(parser) if bytes.is_empty() => parser.end(),
             Self::Turtle(parser) => parser.extend_from_slice(bytes),
+        }
+    }
+
+    /// Each prefix may hold a copy of the base, and a relative base adds to the one before it.
+    fn check_declarations(&self) -> Result<(), String> {
+        let Self::Turtle(parser) = self else { return Ok(()) };
+        if parser.base_iri().is_some_and(|base| base.len() > IRI_BYTES) {
+            Err(format!("the base IRI is past the limit of {IRI_BYTES} bytes"))
+        } else if parser.prefixes().size_hint().0 > PREFIXES {
+            Err(format!("the number of prefixes is past the limit of {PREFIXES}"))
+        } else {
+            Ok(())
         }
     }
 
@@ -91,9 +102,9 @@ impl Blanks {
         else {
             return Ok(format!("_:{}-{}", self.scope, node.as_str()));
         };
-        if self.unlabelled.len() == MOST_UNLABELLED {
+        if self.unlabelled.len() == UNLABELLED {
             return Err(format!(
-                "a statement has at most {MOST_UNLABELLED} blank nodes without labels"
+                "a statement is past the limit of {UNLABELLED} blank nodes without labels"
             ));
         }
         let number = self.unlabelled.entry(random).or_insert_with(|| {
@@ -164,19 +175,23 @@ pub fn import(
         (Blanks { scope, unlabelled: HashMap::new(), count: 0 }, Outline::default());
     let report = db.write(|tx| {
         let (mut importer, mut entry, mut text) =
-            (Importer::new(tx)?, Entry::default(), BufReader::new(text));
+            (Importer::new(tx, context, len)?, Entry::default(), BufReader::new(text));
         let (mut piece, mut line, mut read) = (Vec::new(), Line(1), 0);
         loop {
+            db.check_cancel()?;
             piece.clear();
             read += text.by_ref().take(PIECE).read_until(b'\n', &mut piece).map_err(input_error)?;
-            outline.read(&piece).map_err(|reason| Error::input(line, reason))?;
+            outline.read(&piece)?;
             parser.feed(&piece);
-            while let Some(triple) = parser.next()? {
+            // The parser would read an unfinished term again from its start, for each of its lines.
+            let can_go_on = piece.is_empty() || outline.open_bytes() <= piece.len();
+            while can_go_on && let Some(triple) = parser.next()? {
                 blanks
                     .fill(&mut entry, &triple, &outline)
                     .map_err(|reason| Error::input(line, reason))?;
                 importer.push(line, &mut entry)?;
             }
+            parser.check_declarations().map_err(|reason| Error::input(line, reason))?;
             if piece.is_empty() {
                 return importer.end();
             } else if outline.end_statement() && !blanks.unlabelled.is_empty() {

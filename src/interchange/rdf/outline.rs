@@ -3,10 +3,9 @@
 
 use std::collections::HashSet;
 
-const MOST_DEPTH: u32 = 256;
-/// Of a literal, an IRI or a comment. The parser reads an unfinished one again with each new piece.
-const MOST_BYTES: usize = 1 << 20;
-const MOST_LINES: usize = 5000;
+use crate::interchange::limits::rdf::{DEPTH, IRI_BYTES, TERM_BYTES};
+use crate::{Error, Result};
+
 /// The parser's own labels are 128 random bits in hexadecimal.
 const RANDOM_LEN: usize = 24;
 
@@ -31,33 +30,47 @@ pub struct Outline {
     /// The last byte that was neither a space nor in a comment, and the very last.
     last_sign: u8,
     last_byte: u8,
-    /// The bytes and lines since a token last ended.
-    token: (usize, usize),
+    /// The line feeds so far.
+    lines: u64,
+    /// The bytes since the last space outside a term, and the line feeds before that space.
+    open_bytes: usize,
+    open_since: u64,
+    /// Those of the IRI that is being read.
+    iri_bytes: usize,
     /// The hexadecimal digits since the last colon, while there was nothing else.
     digits: Option<String>,
     written: HashSet<String>,
 }
 
 impl Outline {
-    pub fn read(&mut self, bytes: &[u8]) -> Result<(), String> {
+    pub fn read(&mut self, bytes: &[u8]) -> Result<()> {
         for &byte in bytes {
             self.step(byte);
             self.last_byte = byte;
-            let has_ended = self.within == Within::Nothing && byte.is_ascii_whitespace();
-            self.token = if has_ended {
-                (0, 0)
-            } else {
-                (self.token.0 + 1, self.token.1 + usize::from(byte == b'\n'))
-            };
-            if self.depth > MOST_DEPTH {
-                return Err(format!("brackets are nested past the limit of {MOST_DEPTH}"));
-            } else if self.token.0 > MOST_BYTES || self.token.1 > MOST_LINES {
-                return Err(format!(
-                    "a term is past the limit of {MOST_BYTES} bytes or {MOST_LINES} lines; is a quote not closed?"
-                ));
+            self.lines += u64::from(byte == b'\n');
+            self.iri_bytes = if self.within == Within::Iri { self.iri_bytes + 1 } else { 0 };
+            self.open_bytes += 1;
+            if self.within == Within::Nothing && byte.is_ascii_whitespace() {
+                self.open_bytes = 0;
+                self.open_since = self.lines;
             }
+            let reason = if self.depth > DEPTH {
+                format!("brackets are nested past the limit of {DEPTH}")
+            } else if self.iri_bytes > IRI_BYTES {
+                format!("an IRI is past the limit of {IRI_BYTES} bytes; is a `>` missing?")
+            } else if self.open_bytes > TERM_BYTES {
+                format!("a term is past the limit of {TERM_BYTES} bytes; is a quote not closed?")
+            } else {
+                continue;
+            };
+            return Err(Error::at_line(self.open_since + 1, reason));
         }
         Ok(())
+    }
+
+    /// How many bytes have been read of a term that has not ended yet.
+    pub fn open_bytes(&self) -> usize {
+        self.open_bytes
     }
 
     #[inline]

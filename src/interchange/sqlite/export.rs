@@ -6,6 +6,7 @@ use std::path::Path;
 
 use rusqlite::{Connection, OpenFlags, OptionalExtension};
 
+use crate::interchange::limits::sqlite::VALUE_BYTES;
 use crate::{Error, Node, NodeId, Result};
 
 const SCHEMA: &str = "
@@ -54,7 +55,7 @@ pub fn export_sqlite(
         let db = db.and_then(|db| db.execute_batch(SCHEMA).map(|()| db)).map_err(failed)?;
         for node in nodes {
             let node = node?;
-            if node.data().len() as u64 > super::MOST_BYTES {
+            if node.data().len() as u64 > VALUE_BYTES {
                 let what = format!(
                     "for SQLite, the size in bytes of the data of {}@{}",
                     node.dwitlit_id(),
@@ -63,7 +64,7 @@ pub fn export_sqlite(
                 return Err(Error::LimitExceeded {
                     what,
                     actual: node.data().len() as u64,
-                    limit: super::MOST_BYTES,
+                    limit: VALUE_BYTES,
                 });
             }
             insert(&db, &node).map_err(failed)?;

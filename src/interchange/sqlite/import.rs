@@ -7,13 +7,16 @@ use std::fmt;
 use std::path::Path;
 
 use rusqlite::types::{FromSql, FromSqlResult, ValueRef};
-use rusqlite::{Connection, OptionalExtension};
+use rusqlite::{Connection, OptionalExtension, StatementStatus};
 
 use super::opened::{Opened, unreadable};
+use crate::engine::model::dwitlit_id;
 use crate::interchange::ImportReport;
 use crate::interchange::importer::{
     Context, Entry, Importer, Slot, Waiting, accepted_id, name_key,
 };
+use crate::interchange::limits::Growth;
+use crate::interchange::limits::sqlite::SCANNED_ROWS;
 use crate::{Database, Error, NodeId, Result};
 
 /// Imports an SQLite file of the TypeScript implementation, without changing it.
@@ -31,15 +34,18 @@ pub fn import_sqlite(
 pub fn import(db: &Database, path: &Path, context: &mut Context<'_>) -> Result<ImportReport> {
     let file = Opened::new(path)?;
     let source = &file.connection;
-    let tables = Tables::read(source, context.escapes)?;
-    let last_id =
-        source.query_row("SELECT seq FROM sqlite_sequence WHERE name = 'data_nodes'", [], |row| {
-            row.get(0)
-        });
+    let size = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size";
+    let size =
+        source.query_row(size, [], |row| row.get(0)).map(i64::unsigned_abs).map_err(unreadable)?;
+    let tables = Tables::read(&Reader { source, size, db }, context.escapes)?;
+    let last_id = require_table(source, "sqlite_sequence").and_then(|()| {
+        let sql = "SELECT seq FROM sqlite_sequence WHERE name = 'data_nodes'";
+        source.query_row(sql, [], |row| row.get(0)).map_err(unreadable)
+    });
     let last_id = last_id.ok().and_then(|id: i64| u64::try_from(id).ok()).map(NodeId);
 
     let report = db.write(|tx| {
-        let mut importer = Importer::new(tx)?;
+        let mut importer = Importer::new(tx, context, size)?;
         for (slot, node) in tables.nodes.iter().enumerate() {
             let targets = node.links.iter().filter_map(|link| link.target).collect();
             importer.defer(Waiting {
@@ -104,25 +110,41 @@ struct Tables {
     corrected_links: u64,
 }
 
-/// Passes `each` the rows of a table. The first of `columns` is its key.
-fn each_row<T: for<'a> TryFrom<&'a rusqlite::Row<'a>, Error = rusqlite::Error>>(
-    source: &Connection,
-    table: &'static str,
-    columns: &str,
-    mut each: impl FnMut(Row, T) -> Result<()>,
-) -> Result<()> {
-    require_table(source, table)?;
-    let mut statement =
-        source.prepare(&format!("SELECT {columns} FROM {table}")).map_err(unreadable)?;
-    let mut rows = statement.query([]).map_err(unreadable)?;
-    while let Some(row) = rows.next().map_err(unreadable)? {
-        let place = Row(table, row.get(0).map_err(unreadable)?);
-        each(place, row.try_into().map_err(|error| Error::input(place, error))?)?;
-    }
-    Ok(())
+struct Reader<'a> {
+    source: &'a Connection,
+    /// Of the file, in bytes.
+    size: u64,
+    /// The database that takes the nodes, whose handle may be cancelled.
+    db: &'a Database,
 }
 
-/// A view would not do, since one can be made to run for ever.
+impl Reader<'_> {
+    /// Passes `each` the rows of a table. The first of `columns` is its key.
+    fn each_row<T: for<'a> TryFrom<&'a rusqlite::Row<'a>, Error = rusqlite::Error>>(
+        &self,
+        table: &'static str,
+        columns: &str,
+        mut each: impl FnMut(Row, T) -> Result<()>,
+    ) -> Result<()> {
+        require_table(self.source, table)?;
+        let mut statement =
+            self.source.prepare(&format!("SELECT {columns} FROM {table}")).map_err(unreadable)?;
+        let (mut rows, mut count) = (statement.query([]).map_err(unreadable)?, 0);
+        while let Some(row) = rows.next().map_err(unreadable)? {
+            self.db.check_cancel()?;
+            let place = Row(table, row.get(0).map_err(unreadable)?);
+            // A damaged tree can lead to the same pages again and again.
+            count += 1;
+            if count > self.size {
+                return Err(Error::input(place, "the table has more rows than the file has bytes"));
+            }
+            each(place, row.try_into().map_err(|error| Error::input(place, error))?)?;
+        }
+        Ok(())
+    }
+}
+
+/// Refuses a view or a computed column, since either can take any time to read.
 fn require_table(source: &Connection, table: &str) -> Result<()> {
     let sql = "SELECT 1 FROM pragma_table_list WHERE name = ? COLLATE NOCASE AND type = 'table'";
     let found = source.query_row(sql, [table], |_| Ok(())).optional().map_err(unreadable)?;
@@ -131,28 +153,43 @@ fn require_table(source: &Connection, table: &str) -> Result<()> {
             "the SQLite file",
             format!("it has no table {table}, so it holds no dwitlit nodes; `sqlite3 -csv -header` writes other tables as CSV, which can be imported"),
         )
-    })
+    })?;
+    let sql = "SELECT name FROM pragma_table_xinfo(?) WHERE hidden = 2";
+    match source.query_row(sql, [table], |row| row.get(0)).optional().map_err(unreadable)? {
+        Some(Lossy(column)) => Err(Error::input(
+            "the SQLite file",
+            format!(
+                "the column {column:.60} of {table} is computed, and only stored ones are read"
+            ),
+        )),
+        None => Ok(()),
+    }
 }
 
 impl Tables {
-    fn read(source: &Connection, escapes: bool) -> Result<Self> {
+    fn read(file: &Reader<'_>, escapes: bool) -> Result<Self> {
         let mut tables = Self::default();
-        require_table(source, "data_table")?;
-        each_row(
-            source,
+        require_table(file.source, "data_table")?;
+        let mut name_bytes = 0;
+        file.each_row(
             "dwitlit_ids",
             "dwitlit_id_id, CAST(dwitlit_id AS TEXT)",
-            |_, (key, Lossy(name)): (_, Lossy)| {
-                // One that cannot be escaped is refused only if it is used.
-                tables.names.insert(
-                    key,
-                    accepted_id(&name, escapes).map_or_else(|_| name.clone(), Into::into),
-                );
+            |row, (key, Lossy(name)): (_, Lossy)| {
+                // A column's default is written once, and every row may have it.
+                name_bytes += name.len() as u64;
+                Growth::OF_NODES
+                    .check(file.size, name_bytes)
+                    .map_err(|it| Error::input(row, it))?;
+                // One that cannot be escaped is refused only if it is used, and its start is enough for that.
+                let start = || name[..name.ceil_char_boundary(dwitlit_id::MAX_LEN + 1)].to_owned();
+                tables
+                    .names
+                    .insert(key, accepted_id(&name, escapes).map_or_else(|_| start(), Into::into));
                 Ok(())
             },
         )?;
         let columns = "internal_id, dwitlit_id_id, data_id, link_list_length, confirmation_flag";
-        each_row(source, "data_nodes", columns, |row, (id, name, data, link_count, confirmed)| {
+        file.each_row("data_nodes", columns, |row, (id, name, data, link_count, confirmed)| {
             tables.name(name, row)?;
             if tables.slots.insert(id, tables.nodes.len()).is_some() {
                 return Err(Error::input(row, "two rows have this internal id"));
@@ -168,8 +205,7 @@ impl Tables {
             Ok(())
         })?;
         let columns = "link_id, source_internal_id, dwitlit_id_id, target_internal_id, link_index";
-        each_row(
-            source,
+        file.each_row(
             "links",
             columns,
             |row, (_, from, name, target, index): (i64, _, _, _, _)| {
@@ -241,6 +277,14 @@ impl Tables {
             entry.data.extend_from_slice(bytes);
             Ok(true)
         });
+        // The count goes on from one use of the statement to the next.
+        if statement.get_status(StatementStatus::FullscanStep) as u64 > SCANNED_ROWS {
+            let reason = format!(
+                "without an index on data_id, its lookups are past the limit of {SCANNED_ROWS} rows; \
+                 run `CREATE INDEX by_id ON data_table (data_id)` on the file"
+            );
+            return Err(Error::input("data_table", reason));
+        }
         match found.optional().map_err(unreadable)? {
             Some(true) => Ok(()),
             _ => Err(Error::input(

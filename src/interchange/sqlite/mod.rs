@@ -11,9 +11,6 @@ pub use import::import_sqlite;
 
 use crate::{Error, Result};
 
-/// SQLite's rows have at most a billion bytes, of which a few are not the value.
-const MOST_BYTES: u64 = 999_999_000;
-
 fn beside(path: &Path, suffix: &str) -> PathBuf {
     let mut name = path.as_os_str().to_owned();
     name.push(suffix);

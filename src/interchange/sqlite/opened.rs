@@ -3,17 +3,19 @@
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use rusqlite::config::DbConfig;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
-use tempfile::TempDir;
 
-use super::{MOST_BYTES, beside};
+use super::beside;
+use crate::interchange::limits::sqlite::VALUE_BYTES;
+use crate::interchange::temporary::NamedFile;
 use crate::{Error, Result};
 
 pub fn unreadable(error: rusqlite::Error) -> Error {
     if error.sqlite_error_code() == Some(ErrorCode::TooBig) {
         return Error::input(
             "the SQLite file",
-            format!("it has a value past the limit of {MOST_BYTES} bytes"),
+            format!("it has a value past the limit of {VALUE_BYTES} bytes"),
         );
     }
     Error::input("the SQLite file", error)
@@ -25,7 +27,7 @@ pub struct Opened {
     /// A file that is read without locks, and when it was last written.
     unlocked: Option<(PathBuf, SystemTime)>,
     /// Declared last, so that the connection is closed first.
-    _copy: Option<TempDir>,
+    _copy: Option<NamedFile>,
 }
 
 fn connect(path: &Path, parameter: &str) -> rusqlite::Result<Connection> {
@@ -35,6 +37,8 @@ fn connect(path: &Path, parameter: &str) -> rusqlite::Result<Connection> {
         uri,
         OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_URI,
     )?;
+    // A view can be made to run for ever, or to take that long to compile.
+    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_VIEW, false)?;
     connection.execute_batch("PRAGMA trusted_schema = OFF; BEGIN")?;
     connection.query_row("SELECT count(*) FROM sqlite_schema", [], |_| Ok(())).map(|()| connection)
 }
@@ -74,19 +78,18 @@ impl Opened {
             }
         }
         // Nobody has it open, and it needs recovering. That is done on a copy.
-        let folder = crate::interchange::private_folder().map_err(failed)?;
-        let copy = folder.path().join("copy");
+        let copy = NamedFile::reserve()?;
         for suffix in ["", "-wal", "-journal"].into_iter().filter(|&suffix| has(suffix)) {
             let (from, to) = (
                 std::fs::File::open(beside(path, suffix)),
-                std::fs::File::create_new(beside(&copy, suffix)),
+                std::fs::File::create_new(beside(&copy.path, suffix)),
             );
             std::io::copy(&mut from.map_err(failed)?, &mut to.map_err(failed)?).map_err(failed)?;
         }
         Ok(Self {
-            connection: connect(&copy, "mode=rw").map_err(unreadable)?,
+            connection: connect(&copy.path, "mode=rw").map_err(unreadable)?,
             unlocked: None,
-            _copy: Some(folder),
+            _copy: Some(copy),
         })
     }
 
@@ -101,11 +104,14 @@ impl Opened {
         }
     }
 
-    /// Writes one file that has all that this one and those beside it do.
+    /// One file that has all that this one and those beside it do. It has lost its name again.
     #[cfg(feature = "client")]
-    pub fn copy_to(&self, path: &Path) -> Result<()> {
+    pub fn copy(&self) -> Result<std::fs::File> {
+        let copy = NamedFile::reserve()?;
         self.connection.execute_batch("COMMIT").map_err(unreadable)?;
-        self.connection.execute("VACUUM INTO ?", [path.to_string_lossy()]).map_err(unreadable)?;
-        self.check_unchanged()
+        let name = copy.path.to_string_lossy();
+        self.connection.execute("VACUUM INTO ?", [name]).map_err(unreadable)?;
+        self.check_unchanged()?;
+        crate::interchange::source::open(&copy.path)
     }
 }

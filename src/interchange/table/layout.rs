@@ -1,6 +1,6 @@
 //! Finding a table's separator and header, from its first rows and the columns that were asked for.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::Read;
 
 use csv::StringRecord;
@@ -10,12 +10,10 @@ use crate::engine::model::check_limit;
 use crate::interchange::decoded::Decoded;
 use crate::interchange::importer::Context;
 use crate::interchange::input::input_error;
+use crate::interchange::limits::table::{COLUMNS, SAMPLE_BYTES, SAMPLE_ROWS};
 use crate::interchange::{Import, shell_word};
 use crate::{Error, Result};
 
-const SAMPLE_BYTES: u64 = 1 << 20;
-const SAMPLE_ROWS: usize = 200;
-const MOST_COLUMNS: u64 = 10_000;
 /// What the two ends of an edge are often called.
 const ENDS: [[&str; 2]; 5] = [
     ["from", "to"],
@@ -138,12 +136,15 @@ impl Layout {
             reading = Reading::new(sample, if options.edges.is_some() { b' ' } else { b',' });
         }
 
-        let first = reading
-            .first(&names)
-            .or_else(|| reading.first(&[]))
-            .ok_or_else(|| Error::input("the input", "it has no rows"))?;
+        let first = reading.first(&names).or_else(|| reading.first(&[]));
+        let reaches_cut = |at: usize| reading.rows[at].1[1] == sample.len() as u64;
+        if input.len > SAMPLE_BYTES && first.is_none_or(|at| has_header && reaches_cut(at)) {
+            let reason = format!("its first row ends past the limit of {SAMPLE_BYTES} bytes");
+            return Err(Error::input("the table", reason));
+        }
+        let first = first.ok_or_else(|| Error::input("the input", "it has no rows"))?;
         let (row, [start, end]) = &reading.rows[first];
-        check_limit("the number of columns", row.len() as u64, MOST_COLUMNS)?;
+        check_limit("the number of columns", row.len() as u64, COLUMNS)?;
         let lines_before = |offset: u64| {
             whole[..offset as usize].iter().filter(|&&byte| byte == b'\n').count() as u64
         };
@@ -157,15 +158,7 @@ impl Layout {
         if !has_header && looks_like_header(row, reading.rows.get(first + 1).map(|it| &it.0)) {
             context.warn("the first row was taken as data, since columns were given by position; --header says otherwise");
         }
-        let mut columns = Vec::new();
-        let mut seen = HashMap::<_, usize>::new();
-        for (position, cell) in (1..).zip(row) {
-            let name = Some(cell.trim())
-                .filter(|it| has_header && !it.is_empty())
-                .map_or(format!("{position}"), str::to_owned);
-            let count = seen.entry(name.clone()).and_modify(|count| *count += 1).or_insert(1);
-            columns.push(if *count == 1 { name } else { format!("{name}:{count}") });
-        }
+        let columns = column_names(row, has_header);
         Ok(Self { separator: reading.separator, columns, start, lines_above: lines_before(start) })
     }
 
@@ -218,6 +211,24 @@ impl Layout {
         );
         Error::input("the input", reason)
     }
+}
+
+/// Names that all differ: a repeated one gets `:2`, or the next number that is free.
+fn column_names(row: &StringRecord, is_header: bool) -> Vec<String> {
+    let (mut columns, mut taken, mut counts) = (Vec::new(), HashSet::new(), HashMap::new());
+    for (position, cell) in (1..).zip(row) {
+        let name = Some(cell.trim())
+            .filter(|it| is_header && !it.is_empty())
+            .map_or(format!("{position}"), str::to_owned);
+        let count = counts.entry(name.clone()).or_insert(1);
+        let mut column = name.clone();
+        while !taken.insert(column.clone()) {
+            *count += 1;
+            column = format!("{name}:{count}");
+        }
+        columns.push(column);
+    }
+    columns
 }
 
 fn looks_like_header(row: &StringRecord, next: Option<&StringRecord>) -> bool {

@@ -4,6 +4,8 @@
 
 mod layout;
 mod numbers;
+#[cfg(any(test, fuzzing))]
+pub mod properties;
 mod rows;
 
 use std::fs::File;
@@ -54,10 +56,11 @@ pub fn import(
     input.warning.iter().for_each(|warning| context.warn(warning));
     let layout = Layout::find(&mut input, options, context)?;
     let mut plan = Plan::new(&layout, options)?;
-    plan.find_types(Rows::new(&mut input, &layout)?, context)?;
+    plan.find_types(db, Rows::new(&mut input, &layout)?, context)?;
+    let size = input.len;
     let mut rows = Rows::new(&mut input, &layout)?;
     let report = db.write(|tx| {
-        let (mut importer, mut entry) = (Importer::new(tx)?, Entry::default());
+        let (mut importer, mut entry) = (Importer::new(tx, context, size)?, Entry::default());
         while let Some(line) = rows.next()? {
             plan.fill(&mut entry, &rows.row).map_err(|reason| Error::input(line, reason))?;
             importer.push(line, &mut entry)?;
@@ -125,7 +128,12 @@ impl<'a> Plan<'a> {
         Ok(Self { layout, fields: fields.collect(), id, links, text: String::new() })
     }
 
-    fn find_types(&mut self, mut rows: Rows<'_>, context: &mut Context<'_>) -> Result<()> {
+    fn find_types(
+        &mut self,
+        db: &Database,
+        mut rows: Rows<'_>,
+        context: &mut Context<'_>,
+    ) -> Result<()> {
         let mut open = Vec::from_iter(
             self.fields
                 .iter_mut()
@@ -135,15 +143,19 @@ impl<'a> Plan<'a> {
         while !open.is_empty()
             && let Some(line) = rows.next()?
         {
-            open.retain_mut(|(field, evidence)| {
+            db.check_cancel()?;
+            // Only the cells that the row has, or short rows would cost as much as the header is wide.
+            let present = open.partition_point(|(field, _)| field.at < rows.row.len());
+            let is_text = |(field, evidence): &mut (&mut Field, Evidence)| {
                 let (value, had_numbers) = (cell(&rows.row, field.at), evidence.has_numbers);
-                let is_open = evidence.add(value, self.layout.has_decimal_commas());
-                if !is_open && had_numbers {
+                let is_text = !evidence.add(value, self.layout.has_decimal_commas());
+                if is_text && had_numbers {
                     let name = &self.layout.columns[field.at];
                     context.warn(format_args!("{line}: the column {name:?} starts with numbers, but stays text because of {value:.40?}"));
                 }
-                is_open
-            });
+                is_text
+            };
+            open.extract_if(..present, is_text).for_each(drop);
             rows.report(|share| (context.progress)(FIRST_PASS * share));
         }
         for (field, evidence) in open {
@@ -182,8 +194,9 @@ impl<'a> Plan<'a> {
         links.iter().try_for_each(|link| name(link, &mut |id| entry.push_link(id, None)))?;
 
         let data = &mut entry.data;
+        let present = fields.iter().take_while(|field| field.at < row.len());
         for (field, value) in
-            fields.iter().map(|field| (field, cell(row, field.at))).filter(|it| !it.1.is_empty())
+            present.map(|field| (field, cell(row, field.at))).filter(|it| !it.1.is_empty())
         {
             data.push(if data.is_empty() { b'{' } else { b',' });
             data.extend_from_slice(field.member.as_bytes());

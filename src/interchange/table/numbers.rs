@@ -17,13 +17,11 @@ pub fn read(text: &str, has_decimal_commas: bool) -> Option<Number<'_>> {
     let (digits, exponent) = unsigned.split_at(unsigned.find(['e', 'E']).unwrap_or(unsigned.len()));
     let (whole, rest) = digits.split_at(digits.find(['.', ',']).unwrap_or(digits.len()));
     let fraction = rest.chars().next().map(|sign| (sign, &rest[1..]));
+    let power = if exponent.is_empty() { 0 } else { exponent[1..].parse::<i16>().ok()? };
     let is_valid = (is_digits(whole) || whole.is_empty() && fraction.is_some())
         && fraction
             .is_none_or(|(sign, digits)| is_digits(digits) && (sign == '.' || has_decimal_commas))
-        && (exponent.is_empty()
-            || exponent[1..]
-                .parse::<i16>()
-                .is_ok_and(|power| i64::from(power) + (whole.len() as i64) < 308));
+        && i64::from(power) + (whole.len() as i64) < 308;
     is_valid.then_some(Number { is_negative: text.starts_with('-'), whole, fraction, exponent })
 }
 

@@ -8,22 +8,23 @@ use super::layout::{Layout, is_blank};
 use crate::interchange::decoded::{Decoded, Rereadable};
 use crate::interchange::importer::Line;
 use crate::interchange::input::input_error;
+use crate::interchange::limits::table::ROW_BYTES;
 use crate::{Error, Result};
 
-/// Of a row, and so of a cell.
-const MOST_BYTES: u64 = 16 << 20;
 const BUFFER: usize = 64 << 10;
 /// A row that is put after the file. The parser lets an open quote run to the end, and so swallow this.
-/// No text holds these two, and neither can be a separator.
-const LAST: &str = "\u{fffe}\u{ffff}";
+/// It is not ASCII, and so no separator.
+const LAST: &str = "\u{fffe}";
 
 pub fn reader<R: Read>(separator: u8, input: R) -> Reader<R> {
-    ReaderBuilder::new()
+    let mut reader = ReaderBuilder::new()
         .delimiter(separator)
-        .has_headers(false)
         .flexible(true)
         .buffer_capacity(BUFFER)
-        .from_reader(input)
+        .from_reader(input);
+    // With a header given, it reads every row as data. Otherwise it keeps two copies of the first.
+    reader.set_headers(StringRecord::new());
+    reader
 }
 
 /// The file, which seems to end once a row is too long.
@@ -69,23 +70,25 @@ impl<'a> Rows<'a> {
         let width = self.layout.columns.len();
         loop {
             let before = self.reader.position().clone();
-            self.reader.get_mut().set_limit(MOST_BYTES + BUFFER as u64);
+            self.reader.get_mut().set_limit(ROW_BYTES + BUFFER as u64);
             let next_line = Line(self.layout.lines_above + before.line());
             let has_row = self
                 .reader
                 .read_record(&mut self.row)
                 .map_err(|error| Error::input(next_line, error))?;
             let (after, text) = (self.reader.position(), self.row.as_slice());
-            if after.byte() - before.byte() > MOST_BYTES {
+            // The line feed before the added row may be the one that ends the file's last row.
+            let is_past_end = self.layout.start + after.byte() > self.len + 1;
+            if after.byte() - before.byte() > ROW_BYTES {
                 return Err(Error::input(
                     next_line,
                     format!(
-                        "this row is past the limit of {MOST_BYTES} bytes; is a quote not closed?"
+                        "this row is past the limit of {ROW_BYTES} bytes; is a quote not closed?"
                     ),
                 ));
-            } else if !has_row || text == LAST {
+            } else if !has_row || is_past_end && text == LAST {
                 return Ok(None);
-            } else if text.strip_suffix('\n').is_some_and(|text| text.ends_with(LAST)) {
+            } else if is_past_end {
                 return Err(Error::input(next_line, "a quote in this row is never closed"));
             }
             // The parser steps over empty lines, so a row's line is counted back from its end.

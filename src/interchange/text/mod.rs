@@ -39,11 +39,12 @@ pub fn import(
     input: impl Read + Seek,
     context: &mut Context<'_>,
 ) -> Result<ImportReport> {
-    let progress = &mut *context.progress;
-    let (mut parser, mut entry) = (Parser::new(input, context.escapes)?, Entry::default());
+    let (mut parser, mut entry) = (Parser::new(input, context)?, Entry::default());
     db.write(|tx| {
-        let mut importer = Importer::new(tx)?;
+        let mut importer = Importer::new(tx, context, parser.size())?;
+        let progress = &mut *context.progress;
         while let Some((slot, place)) = parser.next_entry(&mut entry)? {
+            db.check_cancel()?;
             importer.offer(slot, place, &mut entry)?;
             progress(parser.share_read() * importer.share_stored());
         }

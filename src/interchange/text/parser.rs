@@ -8,13 +8,11 @@ use std::fmt;
 use std::io::{Read, Seek};
 
 use super::labels::Labels;
-use crate::engine::model::{self, MAX_DATA, MAX_LINKS};
-use crate::interchange::importer::{Entry, Slot, accepted_id};
+use crate::engine::model::{self, MAX_DATA};
+use crate::interchange::importer::{Context, Entry, Slot, accepted_id};
 use crate::interchange::input::{Input, Mark, without_byte_order_mark};
+use crate::interchange::limits::TEXT_LINE_BYTES;
 use crate::{Error, Result};
-
-/// No line outside the data is longer.
-const MAX_LINE: usize = 1 << 16;
 
 const AMBIGUOUS: &str = "the lengths fit whether or not the CRLFs inside the data count as two \
     bytes; save the file with LF line ends";
@@ -32,6 +30,7 @@ pub struct Parser<R> {
     input: Input<R>,
     labels: Labels,
     escapes: bool,
+    most_links: u64,
     /// Decided at the first entry where it matters, for the whole file.
     reading: Option<Reading>,
     /// How many entries were not followed by exactly one empty line.
@@ -46,12 +45,13 @@ pub struct Parser<R> {
 }
 
 impl<R: Read + Seek> Parser<R> {
-    pub fn new(source: R, escapes: bool) -> Result<Self> {
+    pub fn new(source: R, context: &Context<'_>) -> Result<Self> {
         let (input, labels, line) = (Input::new(source)?, Labels::default(), Vec::new());
         let mut parser = Self {
             input,
             labels,
-            escapes,
+            escapes: context.escapes,
+            most_links: context.limits.links,
             reading: None,
             uneven: 0,
             line,
@@ -61,6 +61,10 @@ impl<R: Read + Seek> Parser<R> {
         };
         parser.skip_blank_lines()?;
         Ok(parser)
+    }
+
+    pub fn size(&self) -> u64 {
+        self.input.size()
     }
 
     pub fn share_read(&self) -> f64 {
@@ -133,7 +137,7 @@ impl<R: Read + Seek> Parser<R> {
     /// Moves to the next line, and says whether there was one.
     fn advance(&mut self) -> Result<bool> {
         self.number = self.input.line();
-        self.input.read_line(&mut self.line, MAX_LINE)?;
+        self.input.read_line(&mut self.line, TEXT_LINE_BYTES)?;
         Ok(!self.line.is_empty())
     }
 
@@ -174,7 +178,7 @@ impl<R: Read + Seek> Parser<R> {
 
     fn links(&mut self, entry: &mut Entry) -> Result<()> {
         for count in 0.. {
-            model::check_limit("the number of links", count, MAX_LINKS)
+            model::check_limit("the number of links", count, self.most_links)
                 .map_err(|error| self.error(error))?;
             if !self.advance()? {
                 return Err(
@@ -232,6 +236,9 @@ impl<R: Read + Seek> Parser<R> {
 
     fn data(&mut self, entry: &mut Entry, len: usize, reading: Reading) -> Result<()> {
         let data = &mut entry.data;
+        data.try_reserve_exact(len).map_err(|_| {
+            self.wrong_length(format_args!("there is not enough memory for {len} bytes of data"))
+        })?;
         while data.len() < len {
             let start = data.len();
             if !self.input.read_exact(data, len - start)? {
@@ -297,8 +304,10 @@ fn fields(line: &[u8], escapes: bool) -> Result<(Cow<'_, str>, Option<&str>, boo
     let trimmed = without_byte_order_mark(line).trim_ascii();
     if trimmed.contains(&b'\r') {
         return Err("lines end in a bare CR; save the file with LF line ends".into());
-    } else if line.len() > MAX_LINE {
-        return Err(format!("this line has more than {MAX_LINE} bytes, which only data may"));
+    } else if line.len() > TEXT_LINE_BYTES {
+        return Err(format!(
+            "this line is past the limit of {TEXT_LINE_BYTES} bytes; only data may be longer"
+        ));
     }
     let text = str::from_utf8(trimmed)
         .map_err(|_| format!("{} is not ASCII, as ids and tags must be", excerpt(trimmed)))?;

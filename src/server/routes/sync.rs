@@ -6,7 +6,6 @@ use axum::http::StatusCode;
 use serde::Deserialize;
 
 use super::{NoParams, Params, Shared};
-use crate::interchange::import::open;
 use crate::protocol::{DownloadParams, UploadParams};
 use crate::server::failure::Answer;
 use crate::server::transfers::Failing;
@@ -61,5 +60,5 @@ pub async fn push(
     Params(Pushing { dry_run }): Params<Pushing>,
     body: Body,
 ) -> Answer {
-    app.take_in(body, move |db, path| db.receive(&Spool::of(&open(path)?)?, dry_run)).await
+    app.take_in(body, move |db, file| db.receive(&Spool::of(&file)?, dry_run)).await
 }

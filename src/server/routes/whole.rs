@@ -9,6 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::{NoParams, Params, Shared};
 use crate::interchange::import::Prepared;
 use crate::interchange::json::JsonNode;
+use crate::interchange::source::Source;
+use crate::interchange::temporary::NamedFile;
 use crate::interchange::{Import, output_error};
 use crate::protocol::{JsonCommit, JsonImported, JsonMergeReport, JsonWholeChange};
 use crate::server::failure::{Answer, Failure};
@@ -82,12 +84,13 @@ pub async fn import(
         serde_json::from_str(options.as_deref().unwrap_or("{}")).map_err(|error| {
             Failure::bad_request(format_args!("`options` is not the JSON expected: {error}"))
         })?;
-    let answer = app.take_in(body, move |db, path| {
+    let answer = app.take_in(body, move |db, file| {
+        let source = Source::Unnamed(file, "body".into());
         let input = match import.format.filter(|_| packed) {
-            Some(format) => Prepared { format, path: path.into(), _folder: None },
-            None => import.prepare(path)?,
+            Some(format) => Prepared { format, source, is_packed: true },
+            None => import.prepare(source)?,
         };
-        import.run_prepared(db, &input, packed, &mut |_| ()).map(JsonImported::from)
+        import.run_prepared(db, input, &mut |_| ()).map(JsonImported::from)
     });
     answer.await
 }
@@ -108,8 +111,9 @@ pub async fn merge(
     let ids = ids
         .transpose()
         .map_err(|_| Failure::bad_request("`nodes` is internal ids with commas between"))?;
-    let answer = app.take_in(body, move |db, path| {
-        let merged = Database::open_read_only(path).and_then(|other| match &ids {
+    let answer = app.take_in(body, move |db, file| {
+        let copy = NamedFile::copy_of(file)?;
+        let merged = Database::open_read_only(&copy.path).and_then(|other| match &ids {
             Some(ids) => db.merge_nodes(&other.snapshot()?, ids),
             None => db.merge(&other.snapshot()?),
         });
@@ -117,7 +121,7 @@ pub async fn merge(
             Error::NotADatabase { .. } | Error::Unsupported { .. } => {
                 Error::input("the body", "it is not a database that this server can read")
             }
-            Error::Corrupt { path: damaged, offset, reason } if damaged == path => {
+            Error::Corrupt { path: damaged, offset, reason } if damaged == copy.path => {
                 Error::input(format_args!("the body, at offset {offset}"), reason)
             }
             error => error,

@@ -103,3 +103,20 @@ fn a_bad_table_is_refused_with_its_line_and_cause() {
     );
     assert_refused("a", "$(x);y\na;b\n", &Import::default(), "--key '$(x)'");
 }
+
+#[test]
+fn odd_names_and_cells_lose_nothing() {
+    let by_id = options(|it| it.key = Some("id".into()));
+    assert_eq!(
+        imported("a.csv", "id,a,a:2,a\nk,1,2,3\n", &by_id),
+        [r#"k [] {"id":"k","a":1,"a:2":2,"a:3":3}"#]
+    );
+    // The reader marks the end of the file with such characters.
+    assert_eq!(imported("a.csv", "id\na\n\u{fffe}\u{ffff}\n\u{fffe}\nb\n", &by_id).len(), 4);
+    // As a number, no reader of JSON would take it.
+    let huge = format!("{}.5", "9".repeat(400));
+    assert_eq!(
+        imported("a.csv", format!("id,n\nk,{huge}\n"), &by_id),
+        [format!(r#"k [] {{"id":"k","n":"{huge}"}}"#)]
+    );
+}

@@ -5,7 +5,9 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use dwitlit::__command::{JsonImported, shell_word};
+use dwitlit::__command::{
+    JsonImported, Prepared, Source, prepare_import, run_import, send_import, shell_word,
+};
 use dwitlit::interchange::{ColumnType, Format, Import, ImportReport, Imported};
 use dwitlit::{Durability, Error, Options, Postgres};
 
@@ -132,14 +134,14 @@ impl Args {
 
 pub fn run(args: Args, out: &mut Output) -> Result<()> {
     const STEPS: f64 = 1000.0;
-    let (_temporary, context) =
-        (files::gather_temporary_files(), || format!("cannot import {:?}", args.file));
-    let copy = copy_of_pipe(&args.file).with_context(context)?;
-    let (import, path) = (args.import(), copy.as_deref().unwrap_or(&args.file));
+    let (import, context) = (args.import(), || format!("cannot import {:?}", args.file));
+    files::remove_leftovers();
     // Before the database is touched, in case the two arguments are swapped.
-    if path.is_file() && dwitlit::inspect(path).is_ok() {
-        Format::detect(File::open(path)?).with_context(context)?;
+    if args.file.is_file() && dwitlit::inspect(&args.file).is_ok() {
+        Format::detect(File::open(&args.file)?).with_context(context)?;
     }
+    let source = source(&args.file).with_context(context)?;
+    let input = prepare_import(&import, source).with_context(context)?;
     let bar = progress::bar("importing", STEPS as u64);
     let progress = |share: f64| bar.set_position((share * STEPS) as u64);
     let finish = |outcome: dwitlit::Result<Imported>| {
@@ -148,17 +150,17 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
     };
     let original = if args.file == Path::new("-") { Path::new("/dev/stdin") } else { &args.file };
     let imported = match &args.db {
-        Location::Server(url) => finish(connect(url)?.import(&import, path, progress))?,
+        Location::Server(url) => finish(send_import(&import, &connect(url)?, input, progress))?,
         Location::Postgres(url) => {
             let (db, folder) =
                 (Postgres::connect(url)?, files::private_folder(&std::env::temp_dir())?);
-            match by_way_of_a_file(&db, folder.path(), &import, path, progress) {
+            match by_way_of_a_file(&db, folder.path(), &import, input, progress) {
                 Ok(imported) => finish(Ok(imported))?,
                 Err(error) => finish(Err(error.downcast()?))?,
             }
         }
-        Location::File(_) => args.db.write_file(Missing::CreateFrom(original), |db| {
-            finish(import.run(db, path, progress))
+        Location::File(_) => args.db.write_file_at_length(Missing::CreateFrom(original), |db| {
+            finish(run_import(&import, db, input, progress))
         })?,
     };
     imported.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
@@ -171,19 +173,17 @@ fn by_way_of_a_file(
     db: &Postgres,
     folder: &Path,
     import: &Import,
-    path: &Path,
+    input: Prepared,
     progress: impl Fn(f64),
 ) -> Result<Imported> {
     let staged = folder.join("staged");
     // A changed note links to its version before, so the file has to start with what is there.
-    let has_versions = path.is_dir()
-        || import.format == Some(Format::Markdown)
-        || path.extension().is_some_and(|it| it == "md");
+    let has_versions = input.format == Format::Markdown;
     if has_versions {
         files::create_database(db.load_nodes(None), &staged)?;
     }
     let staged = Options::new().durability(Durability::Buffered).open(staged)?;
-    let mut imported = import.run(&staged, path, |share| progress(share / 10.0))?;
+    let mut imported = run_import(import, &staged, input, |share| progress(share / 10.0))?;
     let merged =
         db.merge_with_progress(&staged.snapshot()?, |share| progress(0.1 + 0.9 * share))?;
     let report = &mut imported.report;
@@ -236,12 +236,13 @@ fn explain(report: &ImportReport, input: &Path) -> String {
 }
 
 /// An import goes back and forth in its input, so a pipe is copied to a file first.
-fn copy_of_pipe(path: &Path) -> io::Result<Option<tempfile::TempPath>> {
+fn source(path: &Path) -> io::Result<Source> {
     let mut pipe: Box<dyn Read> = match path.to_str() {
         Some("-") => Box::new(io::stdin().lock()),
-        _ if path.metadata()?.is_file() || path.is_dir() => return Ok(None),
+        _ if path.metadata()?.is_file() || path.is_dir() => return Ok(Source::Path(path.into())),
         _ => Box::new(File::open(path)?),
     };
-    let mut copy = tempfile::NamedTempFile::new()?;
-    io::copy(&mut pipe, &mut copy).map(|_| Some(copy.into_temp_path()))
+    let mut copy = tempfile::tempfile()?;
+    io::copy(&mut pipe, &mut copy)?;
+    Ok(Source::Unnamed(copy, "input".into()))
 }

@@ -53,7 +53,7 @@ pub fn run(Args { db, other, nodes }: Args, out: &mut Output) -> Result<()> {
             progress::during("merging", || db.merge(&other))?
         }
         Location::File(_) | Location::Postgres(_) => {
-            db.write_file(Missing::CreateFrom(&path), |db| {
+            db.write_file_at_length(Missing::CreateFrom(&path), |db| {
                 Ok(progress::during("merging", || {
                     if nodes.is_empty() { db.merge(&other) } else { db.merge_nodes(&other, &nodes) }
                 })?)

@@ -53,7 +53,7 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
         _ if *dry_run => rehearse(&db.read(None)?, query, *recursive, out)?,
         Location::Server(url) => connect(url)?.remove_nodes(query)?,
         Location::File(_) | Location::Postgres(_) => {
-            db.write_file(Missing::Refuse, |db| Ok(db.remove_nodes(query)?))?
+            db.write_file_at_length(Missing::Refuse, |db| Ok(db.remove_nodes(query)?))?
         }
     };
     match only {

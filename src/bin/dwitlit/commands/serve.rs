@@ -130,6 +130,7 @@ fn serve(
     stopped: tokio::sync::oneshot::Receiver<Result<()>>,
     out: &mut Output,
 ) -> Result<()> {
+    crate::files::remove_leftovers();
     let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
     // The handlers are in place before anyone can learn that the server is up.
     let signalled = runtime.block_on(async { crate::signals::stopped() })?;
