@@ -187,11 +187,11 @@ pub enum Error {
     )]
     OutOfStep,
 
-    /// A file to import is malformed, or the options of a walk conflict. Nothing was changed.
+    /// A file to import is malformed. Nothing was imported.
     #[error("{place}: {reason}")]
     #[non_exhaustive]
     InvalidInput {
-        /// The line, row or option.
+        /// The line or row.
         place: String,
         /// What is wrong there.
         reason: String,

@@ -84,7 +84,6 @@ pub fn walks(db: &impl Readable, model: &Model, choices: &mut Choices) {
             .collect(),
         ..Walk::starting_at(start)
     };
-    let walk = Walk { is_latest: walk.is_latest && walk.labels.is_empty(), ..walk };
     let (steps, mut level) = (steps(model, &walk), meaning(model, &walk, &walk.start));
     let mut depths = BTreeMap::new();
     for depth in 0..=walk.depth.unwrap_or(u32::MAX) {

@@ -180,14 +180,3 @@ fn a_query_of_any_depth_is_refused_and_one_of_any_width_is_answered() {
         assert_eq!(all(db.select_nodes(wide)).len(), 8);
     }
 }
-
-#[test]
-fn a_walk_keeps_its_least_depth_and_refuses_an_option_that_it_cannot_follow() {
-    let db = filled();
-    let (_server, client) = serve(&db);
-    let walk = || Walk::starting_at(NodeId::from(8));
-    assert_eq!([walk().depth(1), walk().depth(0).depth(1)].map(|it| db.reach(it).count()), [1, 0]);
-    for places in [db.reach(walk().via("a").latest()), client.reach(walk().latest().via("a"))] {
-        assert!(failure(places).to_string().contains("`latest`"));
-    }
-}

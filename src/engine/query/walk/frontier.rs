@@ -51,10 +51,6 @@ enum Meaning {
 impl Frontier {
     pub fn new(state: &State, walk: Walk) -> Result<Self> {
         let (start, is_by_links) = (walk.start.clone(), walk.labels.is_empty());
-        if walk.is_latest && !is_by_links {
-            let reason = "it chooses among nodes, and a walk with `via` goes from id to id";
-            return Err(Error::input("`latest`", reason));
-        }
         let (trail, lists, taken) = Default::default();
         let window = NodeId(0)..=NodeId(u64::MAX);
         let mut frontier = Self { walk, trail, window, next: 0, asked: [0; 2], lists, taken };

@@ -169,9 +169,9 @@ impl Walk {
         Self { direction: Direction::Both, ..self }
     }
 
-    /// Takes at most this many steps. Of two such limits, the lower counts.
+    /// Takes at most this many steps.
     pub fn depth(self, steps: u32) -> Self {
-        Self { depth: Some(self.depth.map_or(steps, |earlier| earlier.min(steps))), ..self }
+        Self { depth: Some(steps), ..self }
     }
 
     /// Leaves general links out, and the relations that have one at either end.
@@ -179,8 +179,7 @@ impl Walk {
         Self { is_specific: true, ..self }
     }
 
-    /// In a walk by links, has a dwitlit id stand only for the newest node that has it. A walk by
-    /// relations fails with this option.
+    /// In a walk by links, has a dwitlit id stand only for the newest node that has it.
     pub fn latest(self) -> Self {
         Self { is_latest: true, ..self }
     }
