@@ -11,6 +11,8 @@ pub use crate::interchange::bibtex::properties::check_bibtex;
 pub use crate::interchange::markdown::properties::check_markdown;
 #[cfg(feature = "csv")]
 pub use crate::interchange::table::properties::check_table;
+#[cfg(feature = "sync")]
+pub use crate::sync::properties::check_sync;
 
 #[cfg(test)]
 #[cfg(feature = "cli")]
