@@ -126,8 +126,9 @@ mod system {
 
     pub fn listen(handle: fn(Signal)) -> io::Result<()> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
-        let mut next = runtime.block_on(async { stopped() });
+        let first = runtime.block_on(async { stopped() })?;
         let wait = move || {
+            let mut next = io::Result::Ok(first);
             while let Ok(signalled) = next {
                 runtime.block_on(signalled);
                 next = runtime.block_on(async { stopped() });
