@@ -159,7 +159,7 @@ fn rdf_has_limits() {
     refuses("a.ttl", growing, "the base IRI is past the limit of 8192 bytes");
     let base = format!("@base <http://a/{}> . ", "a".repeat(8000));
     refuses("a.ttl", base + &prefixes(200_000), "prefixes is past the limit of 10000");
-    let typed = r#""1"^^p:t, "#.repeat(10_000);
+    let typed = r#""1"^^p:t, "#.repeat(20_000);
     let typed = format!("@prefix p: <a:{}> . <a:s> <a:p> {typed} 1 .", "a".repeat(8000));
     refuses("a.ttl", typed, "past the limit of 500 times");
     refuses("a.nt", format!("<a:s> <a:p> \"{}", "a\\n".repeat(MIB)), "limit of 1048576 bytes");
@@ -173,11 +173,11 @@ fn literals_of_many_lines_take_linear_time() {
 
 #[test]
 fn notes_have_limits() {
-    let list = |items: usize| format!("---\nlist: [{}a]\n---\n", "a,".repeat(items));
+    let list = |items: usize| format!("---\n[{}a]\n---\n", "a,".repeat(items));
     refuses(
         "a.md",
         list(7_000_000),
-        "front matter in bytes is 14000010, past the limit of 1048576",
+        "front matter in bytes is 14000004, past the limit of 1048576",
     );
     adds("a.md", list(500_000), 1);
     refuses("a.md", "a".repeat(17 * MIB), "past the limit of 16777216");
@@ -197,13 +197,13 @@ fn notes_have_limits() {
 
 #[test]
 fn links_among_many_files_of_one_name_take_linear_time() {
-    const FOLDERS: usize = 5_000;
+    const FOLDERS: usize = 20_000;
     let shell = Shell::new();
     for folder in 0..FOLDERS {
         std::fs::create_dir_all(shell.path(&format!("site/docs/{folder}"))).unwrap();
         shell.write(&format!("site/docs/{folder}/index.png"), "");
     }
-    let links = numbered(40_000, |at| format!("![[index.png]] ![[{at}/index.png]]\n\n"));
+    let links = numbered(60_000, |at| format!("![[index.png]] ![[{at}/index.png]]\n\n"));
     shell.write("site/docs/all.md", links);
     assert_added(&shell, "site", 1);
 }
