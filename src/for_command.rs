@@ -22,6 +22,10 @@ pub fn shell_word(text: &str) -> String {
     interchange::shell_word(text)
 }
 
+pub fn has_loose_keys(index: &crate::IndexInfo) -> bool {
+    index.has_loose_keys
+}
+
 pub fn parse_place(text: &str) -> Place {
     Place::parse(text)
 }

@@ -25,7 +25,8 @@ const UNSENDABLE: &str = "a query for a server can hold neither NaN nor bytes th
 impl Client {
     /// Creates an index, and waits for as long as that takes.
     pub fn create_index(&self, definition: IndexDefinition) -> Result<IndexInfo> {
-        let json = JsonIndex::from(IndexInfo { definition, nodes: None, bytes: 0 });
+        let info = IndexInfo { definition, nodes: None, bytes: 0, has_loose_keys: false };
+        let json = JsonIndex::from(info);
         self.index(self.0.run("indexes", &[], &json)?)
     }
 

@@ -264,7 +264,7 @@ impl Transport {
             }
         };
         let response =
-            response.map_err(|error| self.failure(error))?.map_err(|error| self.failure(error))?;
+            response.map_err(|error| self.failure(error))?.map_err(|error| self.broken(error))?;
         if response.headers().contains_key(COMMIT_HEADER) {
             self.commits.fetch_add(1, Ordering::Release);
         }
@@ -308,11 +308,18 @@ impl Transport {
             .into_with_config()
             .limit(limit + 1)
             .read_to_vec()
-            .map_err(|error| self.failure(error))
+            .map_err(|error| self.broken(error))
     }
 
     fn json<T: DeserializeOwned>(&self, response: Response<Body>) -> Result<T> {
         serde_json::from_slice(&self.read(response, MAX_JSON)?).map_err(|_| self.malformed("JSON"))
+    }
+
+    fn broken(&self, error: ureq::Error) -> Error {
+        match error {
+            ureq::Error::Timeout(_) => self.failure(format_args!("it has fallen silent ({error})")),
+            error => self.failure(error),
+        }
     }
 
     pub fn malformed(&self, what: &str) -> Error {

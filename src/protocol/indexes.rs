@@ -33,7 +33,7 @@ pub struct JsonIndex {
 }
 
 impl From<IndexInfo> for JsonIndex {
-    fn from(IndexInfo { definition, nodes, bytes }: IndexInfo) -> Self {
+    fn from(IndexInfo { definition, nodes, bytes, .. }: IndexInfo) -> Self {
         let IndexDefinition { name, index_type, parts, prefix, within, unique, stemmed } =
             definition;
         let (key, text) =
@@ -65,7 +65,7 @@ impl TryFrom<JsonIndex> for IndexInfo {
         };
         let definition =
             IndexDefinition { name, index_type, parts, prefix, within, unique, stemmed };
-        Ok(Self { definition, nodes, bytes })
+        Ok(Self { definition, nodes, bytes, has_loose_keys: false })
     }
 }
 

@@ -242,15 +242,27 @@ impl Function for Path {
 struct Find;
 
 /// SQL has no booleans, so the blobs `true` and `false` stand for them.
-fn index_value(value: ValueRef<'_>) -> Option<IndexValue> {
-    Some(match value {
-        ValueRef::Null => return None,
+fn index_value(value: ValueRef<'_>) -> Result<Option<IndexValue>> {
+    Ok(Some(match value {
+        ValueRef::Null => return Ok(None),
         ValueRef::Integer(integer) => integer.into(),
+        ValueRef::Real(real) if may_be_rounded_integer(real) => {
+            let message = format!(
+                "SQLite rounds integers beyond 64 bits, so find cannot tell {real:e} from its neighbours; look it up with `dwitlit find` or IndexQuery"
+            );
+            return Err(Error::Sql { message });
+        }
         ValueRef::Real(real) => real.into(),
         ValueRef::Blob(b"true") => true.into(),
         ValueRef::Blob(b"false") => false.into(),
         ValueRef::Text(bytes) | ValueRef::Blob(bytes) => bytes.into(),
-    })
+    }))
+}
+
+/// Whether it is too large for an `i64` and uses nearly all the digits of an `f64`, unlike `5.97e24`.
+fn may_be_rounded_integer(real: f64) -> bool {
+    const FEW_DIGITS: usize = 12;
+    real.abs() >= i64::MAX as f64 && format!("{real:.*e}", FEW_DIGITS - 1).parse() != Ok(real)
 }
 
 impl Function for Find {
@@ -286,10 +298,13 @@ impl Function for Find {
                 message: "find fixes the first parts of a key, from key1 on".into(),
             });
         }
-        let values: Option<_> =
-            keys.into_iter().flatten().map(|(_, value)| index_value(value)).collect();
-        let [from, to] =
-            ["at_least", "below"].map(|name| call.given.argument(name).and_then(index_value));
+        let values: Option<_> = keys
+            .into_iter()
+            .flatten()
+            .map(|(_, value)| index_value(value))
+            .collect::<Result<_>>()?;
+        let bound = |name| call.given.argument(name).map_or(Ok(None), index_value);
+        let (from, to) = (bound("at_least")?, bound("below")?);
         let query = call
             .need("index_name", "text", string)?
             .zip(values)

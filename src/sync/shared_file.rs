@@ -6,19 +6,19 @@ use std::path::{Path, PathBuf};
 use super::history::{Ask, Page};
 use super::peer::{Calls, Peer, Received};
 use super::terms::Terms;
-use crate::{Database, IndexDefinition, Options, Result};
+use crate::{Database, IndexDefinition, Result};
 
 /// A file to sync.
 pub struct SharedFile {
     reader: Database,
     path: PathBuf,
-    options: Options,
+    open_writer: fn(&Path) -> Result<Database>,
 }
 
 impl SharedFile {
-    /// It is opened for writing with `options`.
-    pub fn open(path: &Path, options: Options) -> Result<Self> {
-        Ok(Self { reader: Database::open_read_only(path)?, path: path.into(), options })
+    /// Each write opens it with `open_writer`.
+    pub fn open(path: &Path, open_writer: fn(&Path) -> Result<Database>) -> Result<Self> {
+        Ok(Self { reader: Database::open_read_only(path)?, path: path.into(), open_writer })
     }
 }
 
@@ -41,11 +41,11 @@ impl Calls for SharedFile {
         if is_dry {
             self.reader.receive(changes, true)
         } else {
-            self.options.open(&self.path)?.receive(changes, false)
+            (self.open_writer)(&self.path)?.receive(changes, false)
         }
     }
 
     fn create_index(&self, definition: IndexDefinition) -> Result<()> {
-        self.options.open(&self.path)?.create_index(definition).map(drop)
+        (self.open_writer)(&self.path)?.create_index(definition).map(drop)
     }
 }

@@ -108,6 +108,19 @@ fn bytes_after_the_last_commit_are_pointed_out() {
     ] {
         assert!(String::from_utf8(shell.feed(line, b"").stderr).unwrap().contains(warning));
     }
+    shell.write("copy", [shell.read("db"), vec![1; 60]].concat());
+    shell.ok("set db b");
+    let warning = String::from_utf8(shell.feed("sync copy db", b"").stderr).unwrap();
+    assert!(warning.contains("stepped over 60 bytes"), "{warning}");
+}
+
+#[test]
+fn an_index_with_loose_keys_is_pointed_out() {
+    let shell = Shell::new();
+    let notes = |line| String::from_utf8(shell.feed(line, b"").stderr).unwrap();
+    shell.write("old", include_bytes!("../golden/indexes.dwdb"));
+    assert!(notes("index list old").contains("the index mail is from an earlier release"));
+    assert_eq!(notes("index create new mail --key .mail"), "");
 }
 
 #[test]

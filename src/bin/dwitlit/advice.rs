@@ -120,13 +120,16 @@ fn hint(error: &anyhow::Error) -> Option<&'static str> {
         (Some(Error::OutOfStep), _) => {
             "nothing was changed; sync each with the copy that it came from, make a new one with `dwitlit sync NEW OTHER`, or give --union, which brings removed nodes back"
         }
+        (Some(Error::Remote { message, .. }), _) if message.contains("not valid for name") => {
+            "connect by a host name that the certificate has"
+        }
         (Some(Error::Remote { message, .. }), _)
             if message.contains("invalid peer certificate") =>
         {
             "to trust a certificate, name its file in DWITLIT_CA_FILE, or for PostgreSQL in sslrootcert"
         }
         (Some(Error::Remote { code: None, .. }), _) => {
-            "check the URL, and that `dwitlit serve` is running there"
+            "check the URL and the network, and that `dwitlit serve` is running there"
         }
         _ if code == Some("unauthorized") => "put the server's token in DWITLIT_TOKEN",
         (_, Some(ErrorKind::NotFound)) => "check the path",

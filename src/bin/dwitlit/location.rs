@@ -116,16 +116,7 @@ impl Location {
         {
             return Err(error).with_context(|| format!("cannot create {path:?}"));
         }
-        let db =
-            Options::new().create(missing != Missing::Refuse).lock_timeout(PATIENCE).open(path)?;
-        if let Some(unfinished) = db.unfinished() {
-            let what = if unfinished.has_torn_commit { "a torn" } else { "an unfinished" };
-            note(format_args!(
-                "warning: stepped over {} of {what} commit in {path:?}; until the file is \
-                 compacted, `dwitlit salvage DB NEW` saves the nodes in them",
-                count(unfinished.bytes, "byte")
-            ));
-        }
+        let db = open_writer(path, missing)?;
         let created = |_: &T| {
             if is_new && std::io::stderr().is_terminal() {
                 note(format_args!("created {path:?}"));
@@ -172,12 +163,24 @@ impl Location {
     pub fn peer(&self) -> Result<Box<dyn Peer + Send>> {
         Ok(match self {
             Self::Server(url) => Box::new(connect(url)?),
-            _ => Box::new(SharedFile::open(
-                self.file()?,
-                Options::new().create(false).lock_timeout(PATIENCE),
-            )?),
+            _ => {
+                Box::new(SharedFile::open(self.file()?, |path| open_writer(path, Missing::Refuse))?)
+            }
         })
     }
+}
+
+fn open_writer(path: &Path, missing: Missing<'_>) -> dwitlit::Result<Database> {
+    let db = Options::new().create(missing != Missing::Refuse).lock_timeout(PATIENCE).open(path)?;
+    if let Some(unfinished) = db.unfinished() {
+        let what = if unfinished.has_torn_commit { "a torn" } else { "an unfinished" };
+        note(format_args!(
+            "warning: stepped over {} of {what} commit in {path:?}; until the file is \
+             compacted, `dwitlit salvage DB NEW` saves the nodes in them",
+            count(unfinished.bytes, "byte")
+        ));
+    }
+    Ok(db)
 }
 
 pub fn connect(url: &str) -> Result<Client> {

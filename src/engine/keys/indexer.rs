@@ -7,7 +7,9 @@ use std::sync::Arc;
 use super::node_keys::{Keys, Layout, Values};
 use super::part::Part;
 use super::value::Value;
-use super::{Excess, IndexDefinition, KeyRule, MAX_KEY, MAX_PARTS, MAX_TEXT, fields, number};
+use super::{
+    Excess, IndexDefinition, IndexType, KeyRule, MAX_KEY, MAX_PARTS, MAX_TEXT, fields, number,
+};
 use crate::engine::model::{CommitNumber, NodeId, dwitlit_id, link_list, name};
 use crate::error::{Error, Result};
 
@@ -266,6 +268,12 @@ impl Indexer {
     #[inline]
     pub fn has_mixed_keys(&self) -> bool {
         self.rule == KeyRule::Loose && self.field_count > 1
+    }
+
+    /// Whether it would have other keys if it were created again.
+    pub fn has_loose_fields(&self) -> bool {
+        let is_key = self.definition.index_type == IndexType::Key;
+        is_key && self.rule == KeyRule::Loose && self.field_count > 0
     }
 
     /// Those of a node's [`keys`](Self::keys) that a query finds it by.

@@ -21,6 +21,8 @@ pub struct IndexInfo {
     pub nodes: Option<u64>,
     /// The size of its pages in the file. The newest nodes have none yet.
     pub bytes: u64,
+    /// A client cannot know this, since earlier clients refuse an answer with another field.
+    pub(crate) has_loose_keys: bool,
 }
 
 impl IndexInfo {
@@ -35,6 +37,7 @@ impl IndexInfo {
             definition: index.indexer.definition.clone(),
             nodes,
             bytes: pages * PAGE_SIZE as u64,
+            has_loose_keys: index.indexer.has_loose_fields(),
         })
     }
 }

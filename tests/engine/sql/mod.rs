@@ -171,6 +171,22 @@ fn a_walk_gives_plain_names() {
 }
 
 #[test]
+#[cfg(feature = "json")]
+fn find_refuses_an_integer_that_sqlite_has_rounded() {
+    let db = Database::in_memory();
+    db.create_index(IndexDefinition::key("v", [".v"])).unwrap();
+    set(&db, "card", &[], br#"{"v":89014103211118510000}"#);
+    set(&db, "earth", &[], br#"{"v":5.97e24}"#);
+    let sql = Sql::new(db.snapshot().unwrap()).unwrap();
+    for condition in ["key1 = 89014103211118510721", "at_least = 18446744073709551615"] {
+        let outcome = sql.query(&format!("SELECT name FROM find('v') WHERE {condition}"), &[]);
+        assert_matches!(outcome, Err(Error::Sql { message, .. }) if message.contains("rounds"));
+    }
+    assert_eq!(ask(&sql, "SELECT name FROM find('v', 5.97e24)"), "earth");
+    assert_eq!(ask(&sql, "SELECT name FROM find('v') WHERE below = 1e999"), "card; earth");
+}
+
+#[test]
 fn a_null_argument_never_drops_rows_in_silence() {
     let db = Database::in_memory();
     set(&db, "a", &[Link::general("b")], b"");

@@ -134,6 +134,12 @@ pub fn options(definition: &IndexDefinition) -> String {
 }
 
 fn show(info: IndexInfo, out: &mut Output) -> Result<()> {
+    if dwitlit::__command::has_loose_keys(&info) {
+        crate::output::note(format_args!(
+            "note: the index {} is from an earlier release and rounds long numbers; for exact keys, drop it and create it again",
+            info.definition.name
+        ));
+    }
     let text = format!("{}  {}", info.definition.name, options(&info.definition));
     let state = info.nodes.map_or("not ready".to_owned(), |nodes| count(nodes, "node"));
     let text = format!("{text}  ({state}, {})", count(info.bytes, "byte"));
