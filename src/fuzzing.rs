@@ -23,7 +23,7 @@ mod tests {
     /// `DWITLIT_SEEDS` for a longer run.
     fn check_mixtures(check: fn(&[u8]), pieces: &str) {
         let pieces = Vec::from_iter(pieces.split('¦'));
-        for seed in 0..std::env::var("DWITLIT_SEEDS").map_or(300, |it| it.parse().unwrap()) {
+        for seed in crate::simulation::seeds(300) {
             let mut rng = fastrand::Rng::with_seed(seed);
             let mixture = (0..rng.usize(..40)).map(|_| pieces[rng.usize(..pieces.len())]);
             check(String::from_iter(mixture).as_bytes());

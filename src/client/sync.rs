@@ -4,9 +4,6 @@ use std::hash::{BuildHasher, RandomState};
 use std::io::{Read, Write};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use serde::Serialize;
-use serde::de::DeserializeOwned;
-
 use super::Client;
 use super::retrying::Retrying;
 use crate::protocol::{JsonLastLine, LAST_PIECE, Uploaded};
@@ -27,9 +24,9 @@ impl Peer for Client {}
 
 impl Calls for Client {
     fn page(&self, ask: &Ask) -> Result<Page> {
-        let ask = self.encode(ask)?;
+        let ask = self.0.encode(ask)?;
         let page = self.retrying().request(|_| self.0.ask_promptly("sync/history", &[], &ask))?;
-        let page = self.decode::<Page>(&page)?;
+        let page = self.0.decode::<Page>(&page)?;
         self.0.syncing.can_resume.store(page.can_resume, Relaxed);
         Ok(page)
     }
@@ -77,16 +74,8 @@ impl Client {
         Retrying::new(&self.0.syncing.retries)
     }
 
-    fn encode(&self, value: &impl Serialize) -> Result<Vec<u8>> {
-        serde_json::to_vec(value).map_err(|error| self.0.failure(error))
-    }
-
-    fn decode<T: DeserializeOwned>(&self, json: &[u8]) -> Result<T> {
-        serde_json::from_slice(json).map_err(|_| self.0.malformed("JSON"))
-    }
-
     fn pull_in_pieces(&self, terms: &Terms, out: &mut dyn Write) -> Result<()> {
-        let (transfer, terms) = (new_transfer(), self.encode(terms)?);
+        let (transfer, terms) = (new_transfer(), self.0.encode(terms)?);
         let ask = |offset: usize, limit: usize| {
             let body = if offset == 0 { &terms[..] } else { &[] };
             let (offset, limit) = (offset.to_string(), limit.to_string());
@@ -125,7 +114,7 @@ impl Client {
             let answer = retrying.request(|limit| {
                 self.0.ask_promptly("sync/upload", &query, &rest[..limit.min(rest.len())])
             })?;
-            match self.decode(&answer)? {
+            match self.0.decode(&answer)? {
                 Uploaded { outcome: Some(outcome), .. } => return Ok(outcome),
                 Uploaded { offset: next, .. } if next > offset as u64 || rest.is_empty() => {
                     offset = usize::try_from(next).unwrap_or(usize::MAX).max(offset);

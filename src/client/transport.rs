@@ -159,7 +159,7 @@ impl Transport {
         query: &[(&str, &str)],
         body: &impl Serialize,
     ) -> Result<T> {
-        let body = serde_json::to_vec(body).map_err(|error| self.failure(error))?;
+        let body = self.encode(body)?;
         self.json(self.call(method, path, query, Payload::Json(body))?)
     }
 
@@ -175,7 +175,7 @@ impl Transport {
         query: &[(&str, &str)],
         body: &impl Serialize,
     ) -> Result<T> {
-        let body = serde_json::to_vec(body).map_err(|error| self.failure(error))?;
+        let body = self.encode(body)?;
         self.json(self.call(Method::POST, path, query, Payload::LongWork(body))?)
     }
 
@@ -196,7 +196,7 @@ impl Transport {
 
     /// Like [`download`](Self::download), for a request with a body.
     pub fn download_for<B: Serialize>(&self, path: &str, body: &B) -> Result<impl Read + use<B>> {
-        let body = serde_json::to_vec(body).map_err(|error| self.failure(error))?;
+        let body = self.encode(body)?;
         Ok(self.call(Method::POST, path, &[], Payload::Json(body))?.into_body().into_reader())
     }
 
@@ -312,7 +312,15 @@ impl Transport {
     }
 
     fn json<T: DeserializeOwned>(&self, response: Response<Body>) -> Result<T> {
-        serde_json::from_slice(&self.read(response, MAX_JSON)?).map_err(|_| self.malformed("JSON"))
+        self.decode(&self.read(response, MAX_JSON)?)
+    }
+
+    pub fn encode(&self, value: &impl Serialize) -> Result<Vec<u8>> {
+        serde_json::to_vec(value).map_err(|error| self.failure(error))
+    }
+
+    pub fn decode<T: DeserializeOwned>(&self, json: &[u8]) -> Result<T> {
+        serde_json::from_slice(json).map_err(|_| self.malformed("JSON"))
     }
 
     fn broken(&self, error: ureq::Error) -> Error {

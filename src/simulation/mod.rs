@@ -23,3 +23,9 @@ mod workload;
 
 pub use crafted::{sample_file, use_crafted};
 pub use workload::run_calls;
+
+/// The seeds of a seeded test. Set `DWITLIT_SEEDS` for a longer run.
+#[cfg(test)]
+pub fn seeds(usual: u64) -> std::ops::Range<u64> {
+    0..std::env::var("DWITLIT_SEEDS").map_or(usual, |seeds| seeds.parse().unwrap())
+}

@@ -5,13 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use super::choices::Choices;
 use super::compare;
 use super::disk::{Afterwards, Call, Disk, Fault};
+use super::seeds;
 use super::workload::Run;
 use crate::*;
-
-/// Set `DWITLIT_SEEDS` for a longer run.
-fn seeds(usual: u64) -> std::ops::Range<u64> {
-    0..std::env::var("DWITLIT_SEEDS").map_or(usual, |seeds| seeds.parse().unwrap())
-}
 
 #[test]
 fn the_engine_agrees_with_the_model() {

@@ -160,7 +160,7 @@ impl Calls for Behind<'_> {
 
 #[test]
 fn a_sync_leaves_both_copies_sound_whatever_its_messages_say() {
-    for seed in 0..std::env::var("DWITLIT_SEEDS").map_or(300, |it| it.parse().unwrap()) {
+    for seed in crate::simulation::seeds(300) {
         let mut rng = fastrand::Rng::with_seed(seed);
         check_sync(&Vec::from_iter((0..rng.usize(..60)).map(|_| rng.u8(..))));
     }

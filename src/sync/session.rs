@@ -116,7 +116,7 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// Whether `db` has anything to push. Nothing of it leaves this process.
+    /// Whether `db` has anything to push. Nothing is sent to `other`.
     fn has_own_changes(&self, found: &Comparison) -> Result<bool> {
         if found.ours.cursor == Some(found.ours.tip.number) {
             return Ok(false);

@@ -109,3 +109,8 @@ macro_rules! assert_matches {
     };
 }
 pub(crate) use assert_matches;
+
+/// The seeds of a seeded test. Set `DWITLIT_SEEDS` for a longer run.
+pub fn seeds(usual: u64) -> std::ops::Range<u64> {
+    0..std::env::var("DWITLIT_SEEDS").map_or(usual, |seeds| seeds.parse().unwrap())
+}

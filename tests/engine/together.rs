@@ -122,7 +122,7 @@ fn writers_rollbacks_compaction_listeners_and_a_follower_work_together() {
     if let Some(path) = child::given_path() {
         return follow(&path);
     }
-    for seed in 0..std::env::var("DWITLIT_SEEDS").map_or(2, |seeds| seeds.parse().unwrap()) {
+    for seed in seeds(2) {
         run(seed, if seed % 2 == 0 { Durability::Synced } else { Durability::Buffered });
     }
 }

@@ -303,8 +303,7 @@ mod tests {
     fn no_url_panics_or_shows_its_password() {
         const PIECES: [&str; 12] =
             ["@", "/", "?", "&", "=", ":", ",", "[", "]", "%", "1", "sesame"];
-        let seeds = std::env::var("DWITLIT_SEEDS").map_or(5000, |seeds| seeds.parse().unwrap());
-        for seed in 0..seeds {
+        for seed in crate::simulation::seeds(5000) {
             let mut rng = fastrand::Rng::with_seed(seed);
             let password = String::from_iter((0..rng.u8(1..7)).map(|_| PIECES[rng.usize(..12)]));
             for url in [

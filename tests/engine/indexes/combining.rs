@@ -126,7 +126,7 @@ fn ids_of(nodes: Iter<Node>) -> Vec<u64> {
 
 #[test]
 fn every_builder_call_counts_in_listings_and_removals_here_and_through_a_server() {
-    for seed in 0..seeds(30) {
+    for seed in seeds(30) {
         let (db, rng) = (filled(), &mut Rng::with_seed(seed));
         let (_server, client) = serve(&db);
         for _ in 0..10 {

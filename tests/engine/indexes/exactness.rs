@@ -24,7 +24,7 @@ fn spelt(thousandths: i128, rng: &mut Rng) -> String {
 
 #[test]
 fn numbers_compare_by_their_exact_values_however_they_are_written() {
-    for seed in 0..seeds(20) {
+    for seed in seeds(20) {
         let (scratch, rng) = (Scratch::new(), &mut Rng::with_seed(seed));
         let db = quickly_sealed(&scratch);
         db.create_index(IndexDefinition::key("n", [".n"]).unique()).unwrap();
@@ -111,7 +111,7 @@ fn flattenings(json: &Value) -> Vec<Value> {
 #[test]
 fn a_key_takes_one_element_of_each_array() {
     const FIELDS: [&str; 5] = [".a", ".b", ".a.a", ".a.b", ".b.a"];
-    for seed in 0..seeds(40) {
+    for seed in seeds(40) {
         let (scratch, rng) = (Scratch::new(), &mut Rng::with_seed(seed));
         let db = quickly_sealed(&scratch);
         let parts = Vec::from_iter((0..rng.u32(2..4)).map(|_| FIELDS[rng.usize(..5)]));

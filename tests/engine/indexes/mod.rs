@@ -33,9 +33,3 @@ fn found(db: &impl Readable, query: IndexQuery) -> String {
 fn failure<T: std::fmt::Debug>(mut iter: Iter<T>) -> Error {
     iter.next().unwrap().unwrap_err()
 }
-
-/// How many seeds a test runs.
-#[cfg(feature = "json")]
-fn seeds(usual: u64) -> u64 {
-    std::env::var("DWITLIT_SEEDS").map_or(usual, |count| count.parse().unwrap())
-}

@@ -489,7 +489,7 @@ impl<'a> Writer<'a> {
 
 /// Set `DWITLIT_SEEDS` for a longer run.
 fn for_each_seed(test: impl Fn(&Pair, &mut Rng, u64)) {
-    for seed in 0..std::env::var("DWITLIT_SEEDS").map_or(2, |seeds| seeds.parse().unwrap()) {
+    for seed in seeds(2) {
         let (mut rng, scratch) = (Rng::with_seed(seed), Scratch::new());
         let db = match seed % 2 {
             0 => Database::in_memory(),
