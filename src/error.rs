@@ -353,6 +353,10 @@ impl Damage {
     /// [`Error::Interrupted`].
     pub const INTERRUPTED: Self = Self { offset: Offset(u64::MAX), reason: "interrupted" };
 
+    /// Likewise, how a graph says that the names which it has met fill [`MOST_NAME_BYTES`](Self::MOST_NAME_BYTES).
+    pub const TOO_MANY_NAMES: Self = Self { offset: Offset(u64::MAX), reason: "too many names" };
+    pub const MOST_NAME_BYTES: usize = 3 << 30;
+
     pub fn at(offset: Offset, reason: &'static str) -> Self {
         Self { offset, reason }
     }
@@ -368,6 +372,10 @@ impl From<Damage> for Error {
     fn from(damage: Damage) -> Self {
         if damage == Damage::INTERRUPTED {
             return Self::Interrupted;
+        } else if damage == Damage::TOO_MANY_NAMES {
+            let (what, limit) =
+                ("the memory for a graph's names".into(), Damage::MOST_NAME_BYTES as u64);
+            return Self::LimitExceeded { what, actual: limit + 1, limit };
         }
         let Damage { offset, reason } = damage;
         Self::Corrupt { path: PathBuf::new(), offset: offset.0, reason: reason.to_owned() }

@@ -188,6 +188,7 @@ pub struct Importer<'a, Place> {
 impl<'a, Place: Copy + Display> Importer<'a, Place> {
     pub fn new(tx: &'a mut Transaction, context: &Context<'_>, input_bytes: u64) -> Result<Self> {
         tx.writer().check_headroom()?;
+        tx.writer().begin_import();
         let (stored, queue, spare, waiting, waiting_names, report) = Default::default();
         let first_new =
             if tx.writer().is_unused() { NodeId(0) } else { tx.writer().draft().next_id };

@@ -105,7 +105,14 @@ pub fn walks(db: &impl Readable, model: &Model, choices: &mut Choices) {
         "{walk:?}"
     );
 
-    let ends = meaning(model, &walk, &end);
+    let is_named = |name: &str| {
+        let mentions = |node: &Content| {
+            node.dwitlit_id == name || node.links.iter().any(|it| it.dwitlit_id() == name)
+        };
+        !model.select(mentions).is_empty()
+    };
+    let mut ends = meaning(model, &walk, &end);
+    ends.retain(|end| !matches!(end, Place::Id(name) if !is_named(name)));
     let path =
         db.path(walk.clone(), end).unwrap().map(|path| Vec::from_iter(path.iter().map(place_of)));
     let shortest =

@@ -37,6 +37,7 @@ pub fn small_options(choices: &mut Choices) -> Options {
         spill_bytes: choices.pick(&[300, 20_000]),
         unsynced_bytes: choices.pick(&[2000, 1 << 20]),
         most_segments: 6,
+        block_relations: 5,
         lockstep: true,
     };
     options

@@ -64,7 +64,7 @@ impl Database {
         }
         let found = recovery::recover(&*storage, None)?;
         let state = Arc::new(State::recovered(&*storage, &found, None)?);
-        let is_version_1 = state.is_version_1(found.header)?;
+        let version = state.version(found.header)?;
         // New commits will vouch for what is there. A writer that died may have left a commit
         // unsynced, and the name may be as new as a compaction or a restored backup.
         storage.sync()?;
@@ -77,7 +77,7 @@ impl Database {
             Syncer::new(options.durability, published.clone(), storage.clone(), state.clone());
         let syncer = Arc::new(syncer);
         let mut writer = Box::new(Writer::new(storage, syncer.clone(), options.tuning, state));
-        writer.resume(&found, is_version_1);
+        writer.resume(&found, version);
         let (turns, rebuilding) = (Turns::new(writer), Mutex::default());
         let role =
             Role::Writer(Writing { turns, syncer, rebuilding, has_copies: false.into(), found });

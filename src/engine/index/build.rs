@@ -1,12 +1,12 @@
 //! Building indexes from node records, by sorting.
 
+use super::names::{NameList, grouped};
 use super::tree::TreeWriter;
 use super::{IndexKind, Key, Posting, Segment, Shortcut, Tail, Tree};
 use crate::engine::encoding::padded;
 use crate::engine::log::{Log, NodeRecord};
 use crate::engine::model::{HashKey, NodeId};
 use crate::engine::page::PageWriter;
-use crate::engine::storage::{Offset, prefetch};
 use crate::error::{Checked, Result};
 
 /// Seals the whole tail into a segment, whose trees have the nodes that pass `keep`. `None` if the
@@ -35,8 +35,8 @@ pub struct Entries<'a> {
     log: &'a Log,
     kinds: &'a [IndexKind],
     ids: Vec<NodeId>,
-    /// By kind. A kind's keys are all texts, or all numbers.
-    texts: [Vec<Text>; IndexKind::ALL.len()],
+    /// By kind. A kind's keys are all dwitlit ids, or all numbers.
+    names: [(NameList<'a>, Vec<Source>); IndexKind::ALL.len()],
     numbers: [Vec<(u64, Source)>; IndexKind::ALL.len()],
 }
 
@@ -47,59 +47,24 @@ struct Source {
     link_index: u32,
 }
 
-/// An entry under a dwitlit id. Most ids fit its head, and need never be read from the log again.
-struct Text {
-    /// Big-endian. Padding cannot confuse two keys, since dwitlit ids hold no zeros.
-    head: (u128, u128),
-    /// Where the key starts in the log, times 2,048, plus its length.
-    extent: u64,
-    source: Source,
-}
-
-impl Text {
-    const HEAD: usize = 32;
-    const LEN_BITS: u32 = 11;
-
-    #[inline]
-    fn new(key: &[u8], offset: Offset, source: Source) -> Self {
-        let second = match (key.len().checked_sub(16), key.last_chunk()) {
-            (Some(len @ 1..16), Some(last)) => u128::from_be_bytes(*last) << (128 - 8 * len),
-            (Some(16..), _) => u128::from_be_bytes(padded(&key[16..])),
-            _ => 0,
-        };
-        let head = (u128::from_be_bytes(padded(key)), second);
-        Self { head, extent: offset.0 << Self::LEN_BITS | key.len() as u64, source }
-    }
-
-    #[inline]
-    fn len(&self) -> usize {
-        (self.extent % (1 << Self::LEN_BITS)) as usize
-    }
-
-    /// The key, if it is longer than its head.
-    #[inline]
-    fn long_key<'a>(&self, log: &'a Log) -> Option<&'a [u8]> {
-        let start = Offset(self.extent >> Self::LEN_BITS);
-        (self.len() > Self::HEAD).then(|| &log.bytes_from(start)[..self.len()])
-    }
-}
-
 impl<'a> Entries<'a> {
     pub fn new(log: &'a Log, kinds: &'a [IndexKind]) -> Self {
-        let (ids, texts, numbers) = Default::default();
-        Self { log, kinds, ids, texts, numbers }
+        let (ids, names, numbers) = Default::default();
+        Self { log, kinds, ids, names, numbers }
     }
 
     /// Adds a node whose id is above all so far.
     #[inline]
     pub fn add(&mut self, record: &NodeRecord<'a>) -> Checked<()> {
-        let (log, node) = (self.log, self.ids.len() as u32);
+        let node = self.ids.len() as u32;
         self.ids.push(record.id);
-        IndexKind::entries(self.kinds, record, log, |kind, key, posting| {
+        IndexKind::entries(self.kinds, record, self.log, |kind, key, posting| {
             let source = Source { node, link_index: posting.link_index };
             match key {
-                Key::Text(text) => {
-                    self.texts[kind as usize].push(Text::new(text, log.offset_of(text), source))
+                Key::Text(name) => {
+                    let (names, sources) = &mut self.names[kind as usize];
+                    names.push(name);
+                    sources.push(source);
                 }
                 key => self.numbers[kind as usize].push((u64::from_be_bytes(padded(&key)), source)),
             }
@@ -114,44 +79,27 @@ impl<'a> Entries<'a> {
         base: NodeId,
         shortcut: Shortcut,
     ) -> Result<Option<Tree>> {
-        let texts = std::mem::take(&mut self.texts[kind as usize]);
+        let (names, sources) = std::mem::take(&mut self.names[kind as usize]);
+        if !sources.is_empty() {
+            let (names, ranks) = names.finish();
+            let mut writer = TreeWriter::new(kind, base, names.len().into(), shortcut);
+            let (lists, starts) =
+                grouped(names.len(), ranks.iter().copied().zip(sources.iter().copied()));
+            for (name, list) in names.iter().zip(starts.windows(2)) {
+                writer.start_list(out, name)?;
+                let list = &lists[list[0] as usize..list[1] as usize];
+                list.iter().try_for_each(|&source| writer.push(out, self.posting(source)))?;
+            }
+            return writer.finish(out);
+        }
         let numbers = std::mem::take(&mut self.numbers[kind as usize]);
-        let mut writer =
-            TreeWriter::new(kind, base, (texts.len() + numbers.len()) as u64, shortcut);
-        self.write_texts(out, &mut writer, texts)?;
+        let mut writer = TreeWriter::new(kind, base, numbers.len() as u64, shortcut);
         let key_len = if kind.has_link_index() { size_of::<u64>() } else { size_of::<HashKey>() };
         for list in sorted(numbers).chunk_by(|a, b| a.0 == b.0) {
             writer.start_list(out, &list[0].0.to_be_bytes()[..key_len])?;
             list.iter().try_for_each(|&(_, source)| writer.push(out, self.posting(source)))?;
         }
         writer.finish(out)
-    }
-
-    fn write_texts(
-        &self,
-        out: &mut PageWriter<'_>,
-        writer: &mut TreeWriter,
-        mut texts: Vec<Text>,
-    ) -> Result<()> {
-        const AHEAD: usize = 16;
-        let log = self.log;
-        texts.sort_unstable_by_key(|text| text.head);
-        let mut rest = &mut texts[..];
-        while let Some(first) = rest.first() {
-            let len = rest.iter().take_while(|text| text.head == first.head).count();
-            // Long keys lie all over the log, so they are fetched a stretch ahead.
-            rest.iter().skip(AHEAD).take(len).filter_map(|it| it.long_key(log)).for_each(prefetch);
-            let head = [first.head.0, first.head.1].map(u128::to_be_bytes);
-            let same_head = rest.split_off_mut(..len).unwrap_or_default();
-            same_head.sort_unstable_by_key(|text| (text.long_key(log), text.source));
-            for list in same_head.chunk_by(|a, b| a.long_key(log) == b.long_key(log)) {
-                let key =
-                    list[0].long_key(log).unwrap_or_else(|| &head.as_flattened()[..list[0].len()]);
-                writer.start_list(out, key)?;
-                list.iter().try_for_each(|text| writer.push(out, self.posting(text.source)))?;
-            }
-        }
-        Ok(())
     }
 
     #[inline]

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::user::Catalog;
 use super::{Ordinal, Segment};
 use crate::engine::encoding::{put_varint, put_varints};
-use crate::engine::log::{Frame, Kind, Log, NodeRecord, header};
+use crate::engine::log::{Frame, Kind, Log, NodeRecord, Version, header};
 use crate::engine::model::{MAX_NODE_ID, NodeId};
 use crate::engine::storage::{Offset, PAGE_SIZE, PageNumber};
 use crate::error::Checked;
@@ -63,7 +63,7 @@ pub struct Checkpoint {
 
 impl Checkpoint {
     pub fn append(mut self, log: &mut Log) -> Offset {
-        let required_features = header::VERSION_2_FEATURE | self.indexes.features();
+        let required_features = header::VERSION_FEATURES | self.indexes.features();
         let optional_features = 0;
         let previous_commit = self.previous_commit.unwrap_or_default();
         log.append(Kind::Checkpoint, |body| {
@@ -101,8 +101,9 @@ impl Checkpoint {
             let (mut ordinal, mut last_id) = (Ordinal(0), None);
             let mut pages_left = frame.offset.0 / PAGE_SIZE as u64;
             let segments = body.list(|body| {
-                let segment = Segment::decode(body, ordinal)?;
-                pages_left = pages_left.checked_sub(segment.extents.page_count)?;
+                let segment =
+                    Segment::decode(body, ordinal, Version::of_features(required_features))?;
+                pages_left = pages_left.checked_sub(segment.page_count())?;
                 let in_order = last_id < Some(segment.first_id) && segment.last_id < next_id;
                 (ordinal, last_id) = (segment.end_ordinal(), Some(segment.last_id));
                 in_order.then(|| Arc::new(segment))

@@ -81,7 +81,9 @@ impl IndexKind {
             }
         };
         offer(Self::DwitlitId, Key::Text(node.dwitlit_id), 0);
-        offer(Self::ContentHash, Key::Hash(node.content_hash().key()), 0);
+        if kinds.contains(&Self::ContentHash) {
+            offer(Self::ContentHash, Key::Hash(node.content_hash().key()), 0);
+        }
         if let Some(data) = node.shared_data() {
             offer(Self::DataHash, Key::Hash(data.key), 0);
         }

@@ -1,10 +1,13 @@
 //! A segment: the sealed indexes of one range of nodes, and its entry in a checkpoint.
 
+use std::sync::Arc;
+
 use super::guesses::Guesses;
+use super::relations::RelationIndex;
 use super::search::rank;
 use super::{Index, IndexKind, Ordinal, Tree};
 use crate::engine::encoding::{Decoder, put_varint, put_varints};
-use crate::engine::log::Log;
+use crate::engine::log::{Log, Version};
 use crate::engine::model::{MAX_NODE_ID, NodeId};
 use crate::engine::page::column::Column;
 use crate::engine::page::{Extents, PageKind, PageWriter, Pages};
@@ -26,6 +29,8 @@ pub struct Segment {
     ids: Option<Column>,
     /// By [`IndexKind`]. An empty index has no tree.
     pub trees: [Option<Tree>; IndexKind::ALL.len()],
+    /// `None` if its relations are not indexed.
+    pub relations: Option<Arc<RelationIndex>>,
     guesses: Guesses,
 }
 
@@ -65,6 +70,7 @@ impl Segment {
             offsets,
             ids,
             trees,
+            relations: None,
             guesses: Guesses::default(),
         }))
     }
@@ -78,6 +84,11 @@ impl Segment {
     pub fn index<'a>(&'a self, log: &'a Log, kind: IndexKind) -> Option<Index<'a>> {
         let tree = self.trees[kind as usize].as_ref()?;
         Some(Index { kind, pages: self.pages(log), tree, base: self.first_id })
+    }
+
+    /// How many pages it has, with those of its relations.
+    pub fn page_count(&self) -> u64 {
+        self.extents.page_count + self.relations.as_ref().map_or(0, |it| it.extents.page_count)
     }
 
     pub fn end_ordinal(&self) -> Ordinal {
@@ -157,9 +168,17 @@ impl Segment {
                 tree.encode(kind, out);
             }
         }
+        put_varint(out, self.relations.is_some().into());
+        if let Some(relations) = &self.relations {
+            relations.encode(out);
+        }
     }
 
-    pub fn decode(input: &mut Decoder<'_>, first_ordinal: Ordinal) -> Option<Self> {
+    pub fn decode(
+        input: &mut Decoder<'_>,
+        first_ordinal: Ordinal,
+        version: Version,
+    ) -> Option<Self> {
         let (len, first_id, last_id) = (input.varint()?, input.varint()?, input.varint()?);
         let gaps = (last_id + 1).checked_sub(first_id + len)?;
         let extents = Extents::decode(input)?;
@@ -174,6 +193,11 @@ impl Segment {
         // Tying the length to real pages bounds every loop over a segment by the size of the file.
         let plausible = len > 0 && last_id <= MAX_NODE_ID && offsets.end(len) <= extents.page_count;
         let (first_id, last_id) = (NodeId(first_id), NodeId(last_id));
+        let relations = if version >= Version::Three && input.varint()? != 0 {
+            Some(Arc::new(RelationIndex::decode(input, (first_id, last_id))?))
+        } else {
+            None
+        };
         plausible.then_some(Self {
             first_ordinal,
             len,
@@ -183,6 +207,7 @@ impl Segment {
             offsets,
             ids,
             trees,
+            relations,
             guesses: Guesses::default(),
         })
     }

@@ -9,16 +9,48 @@ use crate::engine::storage::{Offset, Storage};
 use crate::error::{Damage, Error, Result};
 
 pub const MAGIC: [u8; 12] = *b"\x89dwitlit\r\n\x1a\n";
-pub const VERSION: u32 = 2;
-/// The required feature that stands for version 2. A header never changes, so this bit in the
-/// checkpoint is how a file that began as version 1 keeps that version's readers out.
-pub const VERSION_2_FEATURE: u64 = 1;
+pub const VERSION: u32 = Version::Three as u32;
+/// The required features that stand for versions 2 and 3. A header never changes, so these bits in
+/// the checkpoint are how a file that began as an earlier version keeps that version's readers out.
+const VERSION_2_FEATURE: u64 = 1;
+const VERSION_3_FEATURE: u64 = 8;
+pub const VERSION_FEATURES: u64 = VERSION_2_FEATURE | VERSION_3_FEATURE;
 /// A checkpoint's required feature: an index may have exact keys.
 pub const EXACT_KEYS_FEATURE: u64 = 2;
 /// A checkpoint's required feature: the types of collections' fields follow its indexes.
 pub const FIELD_TYPES_FEATURE: u64 = 4;
 /// Those that belong to the catalog of indexes, and are never in a header.
 pub const CATALOG_FEATURES: u64 = EXACT_KEYS_FEATURE | FIELD_TYPES_FEATURE;
+
+/// A version of the format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Version {
+    One = 1,
+    Two = 2,
+    Three = 3,
+}
+
+impl Version {
+    /// The version of a checkpoint that has these required features.
+    pub fn of_features(required: u64) -> Self {
+        if required & VERSION_3_FEATURE != 0 {
+            Self::Three
+        } else if required != 0 {
+            Self::Two
+        } else {
+            Self::One
+        }
+    }
+
+    /// The version that a file began as.
+    pub fn of_header(header: Header) -> Self {
+        match header.version {
+            1 => Self::One,
+            2 => Self::Two,
+            _ => Self::Three,
+        }
+    }
+}
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -136,7 +168,7 @@ impl Layout {
 
 /// Fails if a feature belongs to a later release.
 pub fn require_features(path: &Path, required: u64) -> Result<()> {
-    match required & !VERSION_2_FEATURE {
+    match required & !VERSION_FEATURES {
         0 => Ok(()),
         bits => Err(unsupported(path, format!("required features {bits:#x}"))),
     }

@@ -16,7 +16,7 @@ pub mod update;
 pub use anchor::{Anchor, CommitRecord, Signpost};
 pub use frame::{Frame, Kind};
 pub use gap::{Cause, Gap};
-pub use header::{Header, Salt};
+pub use header::{Header, Salt, Version};
 pub use node_record::NodeRecord;
 pub use records::Records;
 pub use update::Update;

@@ -1,7 +1,7 @@
 //! The node record.
 //!
 //! ```text
-//! flags | varint internal id | hash | sized dwitlit id | varint links | varint specific links
+//! flags | varint internal id | hash, or none | sized dwitlit id | varint links | varint specific links
 //!       | links: a sized packed list, or a blob
 //!       | data: the rest of the body, or a blob and its hash key
 //! blob = varint distance back to the record | varint length
@@ -10,6 +10,10 @@
 //! A typical node is whole in this one record, so reading it costs one checksum over neighbouring
 //! cache lines. Large parts are kept out, so reading a node's id and hash costs the same however
 //! large the node is.
+//!
+//! A hash would nearly double the record of a small node, such as an edge of a graph. If the node
+//! has no specific links, hashing it again takes about as long as one wait for memory, so its record
+//! leaves the hash out.
 
 use super::blob::Blob;
 use super::{Frame, Kind, Log};
@@ -23,6 +27,10 @@ const CONFIRMED: u8 = 1;
 const LINKS_APART: u8 = 2;
 const DATA_APART: u8 = 4;
 const OWNS_DATA: u8 = 8;
+const NO_HASH: u8 = 16;
+
+/// The most bytes of dwitlit id, links and data in a record without a hash.
+const MAX_UNHASHED: usize = 112;
 
 /// A packed link list longer than this goes in a link record.
 pub const MAX_INLINE_LINKS: usize = 1024;
@@ -57,7 +65,8 @@ pub struct NodeRecord<'a> {
     pub id: NodeId,
     /// The flag that the node was created with.
     pub confirmed: bool,
-    pub hash: &'a [u8; 32],
+    /// `None` only if it has no specific links, and its links and data are inline.
+    pub hash: Option<&'a [u8; 32]>,
     pub dwitlit_id: &'a [u8],
     pub link_count: u32,
     pub specific_count: u32,
@@ -72,14 +81,18 @@ impl<'a> NodeRecord<'a> {
         let offset = log.end();
         let blob = |blob: Blob| [offset.since(blob.offset), blob.len];
         let flag = |bit, set| if set { bit } else { 0 };
+        let hash = (!self.is_quick_to_hash()).then(|| self.content_hash());
         log.append(Kind::Node, |body| {
             body.push(
                 flag(CONFIRMED, self.confirmed)
+                    | flag(NO_HASH, hash.is_none())
                     | flag(LINKS_APART, matches!(self.links, LinksField::Apart(_)))
                     | self.shared_data().map_or(0, |data| DATA_APART | flag(OWNS_DATA, data.owned)),
             );
             put_varint(body, self.id.0);
-            body.extend_from_slice(self.hash);
+            if let Some(hash) = &hash {
+                body.extend_from_slice(hash.as_bytes());
+            }
             put_varint(body, self.dwitlit_id.len() as u64);
             body.extend_from_slice(self.dwitlit_id);
             put_varints(body, [self.link_count.into(), self.specific_count.into()]);
@@ -111,12 +124,12 @@ impl<'a> NodeRecord<'a> {
         };
         frame.parse(|body| {
             let flags = body.byte()?;
-            Some(Self {
+            let record = Self {
                 offset: frame.offset,
                 len: frame.end.since(frame.offset) as u32,
                 confirmed: flags & CONFIRMED != 0,
                 id: NodeId(body.varint().filter(|&id| id <= MAX_NODE_ID)?),
-                hash: body.array()?,
+                hash: if flags & NO_HASH == 0 { Some(body.array()?) } else { None },
                 dwitlit_id: body.sized().filter(|id| dwitlit_id::is_valid(id))?,
                 link_count: body.narrow()?,
                 specific_count: body.narrow()?,
@@ -132,13 +145,36 @@ impl<'a> NodeRecord<'a> {
                         owned: flags & OWNS_DATA != 0,
                     }),
                 },
-            })
+            };
+            (record.hash.is_some() || record.own_parts().is_some()).then_some(record)
         })
     }
 
     #[inline]
     pub fn content_hash(&self) -> ContentHash {
-        ContentHash::from(*self.hash)
+        match (self.hash, self.own_parts()) {
+            (Some(hash), _) => ContentHash::from(*hash),
+            (None, parts) => {
+                let (packed, data) = parts.unwrap_or_default();
+                ContentHash::of_general(self.dwitlit_id, packed, data)
+            }
+        }
+    }
+
+    /// The packed links and the data, if this record is all that it takes to hash the node.
+    #[inline]
+    fn own_parts(&self) -> Option<(&'a [u8], &'a [u8])> {
+        match (self.links, self.data, self.specific_count) {
+            (LinksField::Inline(packed), DataField::Inline(data), 0) => Some((packed, data)),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    fn is_quick_to_hash(&self) -> bool {
+        let len =
+            |(packed, data): (&[u8], &[u8])| self.dwitlit_id.len() + packed.len() + data.len();
+        self.own_parts().is_some_and(|parts| len(parts) <= MAX_UNHASHED)
     }
 
     #[inline]

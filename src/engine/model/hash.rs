@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::{NodeId, link_list};
 use crate::engine::encoding::padded;
 
 /// The BLAKE3 hash of a node's dwitlit id, links and data.
@@ -34,6 +35,17 @@ impl ContentHash {
     #[inline]
     pub(crate) fn key(&self) -> HashKey {
         padded(&self.0)
+    }
+
+    /// The hash of a node whose packed list has only general links.
+    pub(crate) fn of_general(dwitlit_id: &[u8], packed_links: &[u8], data: &[u8]) -> Self {
+        let mut buffer = Vec::with_capacity(256);
+        let mut preimage = Preimage::new(dwitlit_id, data, &mut buffer);
+        let mut position = link_list::Position::start(NodeId(0), packed_links);
+        while let Some((name, _)) = position.next(packed_links) {
+            preimage.push_general(name);
+        }
+        preimage.finish().0
     }
 }
 

@@ -1,6 +1,7 @@
 //! Nodes and their internal ids.
 
 use std::fmt;
+use std::num::NonZeroUsize;
 use std::ops::Range;
 use std::panic::RefUnwindSafe;
 use std::sync::Arc;
@@ -35,7 +36,8 @@ pub type SharedBytes = Arc<dyn AsRef<[u8]> + Send + Sync + RefUnwindSafe>;
 /// Where a node's verified parts lie within its [`SharedBytes`].
 #[derive(Clone, Debug)]
 pub struct Layout {
-    pub hash: usize,
+    /// Where the hash starts. A node without one has only general links.
+    pub hash: Option<NonZeroUsize>,
     pub dwitlit_id: Range<usize>,
     pub links: Range<usize>,
     pub link_count: u32,
@@ -69,13 +71,14 @@ impl Node {
         (links, link_count): (&[u8], u32),
         data: &[u8],
     ) -> Self {
-        let parts = [hash.as_bytes(), dwitlit_id, links, data];
+        let parts = [dwitlit_id, hash.as_bytes(), links, data];
         let mut end = 0;
-        let [hash, dwitlit_id, links, data] = parts.map(|part| {
+        let [dwitlit_id, hash, links, data] = parts.map(|part| {
             end += part.len();
             end - part.len()..end
         });
-        let layout = Layout { hash: hash.start, dwitlit_id, links, link_count, data };
+        let layout =
+            Layout { hash: NonZeroUsize::new(hash.start), dwitlit_id, links, link_count, data };
         Self::new(id, confirmed, Arc::new(parts.concat()), layout)
     }
 
@@ -116,7 +119,15 @@ impl Node {
 
     /// The content hash, which is the same for this node in every database.
     pub fn hash(&self) -> ContentHash {
-        ContentHash::from(padded(&self.bytes()[self.layout.hash..]))
+        let Layout { hash, dwitlit_id, links, .. } = self.layout.clone();
+        match hash {
+            Some(start) => ContentHash::from(padded(&self.bytes()[start.get()..])),
+            None => ContentHash::of_general(
+                &self.bytes()[dwitlit_id],
+                &self.bytes()[links],
+                self.data(),
+            ),
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 //! A segment numbers its pages from zero. They reach the file in extents of equal size, with other
 //! commits in between, and the segment lists where each extent landed.
 
+pub mod array;
 pub mod column;
 mod reader;
 mod writer;
@@ -25,11 +26,14 @@ pub enum PageKind {
     Filter = 3,
     Marks = 4,
     Directory = 5,
+    Array = 6,
+    Names = 7,
 }
 
 impl PageKind {
     pub fn of(page: &[u8; PAGE_SIZE]) -> Option<Self> {
-        [Self::Tree, Self::Column, Self::Filter, Self::Marks, Self::Directory]
+        use PageKind::*;
+        [Tree, Column, Filter, Marks, Directory, Array, Names]
             .into_iter()
             .find(|&kind| kind as u8 == page[0])
     }

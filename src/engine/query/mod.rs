@@ -4,6 +4,7 @@ mod among;
 mod backlinks;
 mod dependencies;
 mod find;
+pub mod graph;
 mod handle;
 pub mod history;
 mod id_range;
@@ -24,7 +25,7 @@ mod snapshot;
 #[cfg(any(feature = "server", feature = "sql"))]
 mod spelling;
 mod stats;
-mod walk;
+pub mod walk;
 
 pub use backlinks::{BacklinkQuery, LinkTarget};
 pub use find::IndexQuery;
@@ -52,8 +53,6 @@ pub use spelling::ids_like;
 #[cfg(feature = "sql")]
 pub use spelling::spellings;
 pub use stats::Stats;
-#[cfg(any(feature = "server", feature = "client", feature = "sql", test, fuzzing))]
-pub use walk::Direction;
 #[cfg(feature = "sync")]
 pub use walk::ends;
-pub use walk::{Place, Reached, Walk};
+pub use walk::{Direction, Place, Reached, Walk};

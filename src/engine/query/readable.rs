@@ -2,6 +2,7 @@
 
 use super::dependencies::{Closure, Way};
 use super::handle::{Inside, Source, iterate, listing, read, try_listing, with_lookup};
+use super::walk::{Reach, shortest_path};
 use super::{
     BacklinkQuery, Change, IdRange, IndexInfo, IndexQuery, Iter, List, NodeQuery, Place, Reached,
     SearchHit, SearchQuery, Snapshot, Stats, Walk, history,
@@ -258,9 +259,9 @@ pub trait Readable: Source {
     /// Memory follows the places found so far. A start that is a node must exist.
     fn reach(&self, walk: Walk) -> Iter<Reached> {
         try_listing(self, |reading| {
-            let mut next = walk.reach(reading.state())?;
+            let mut reach = Reach::new(reading.state(), walk)?;
             Ok(reading.lend(move |view| {
-                next(view.state())?.map(|it| Reached::new(view.state(), it)).transpose()
+                reach.next_place(view.state())?.map(|it| Reached::new(view.state(), it)).transpose()
             }))
         })
     }
@@ -269,14 +270,16 @@ pub trait Readable: Source {
     /// only for its dwitlit id.
     fn reach_places(&self, walk: Walk) -> Iter<(Place, u32)> {
         try_listing(self, |reading| {
-            let mut next = walk.reach(reading.state())?;
-            Ok(reading.lend(move |view| next(view.state())))
+            let mut reach = Reach::new(reading.state(), walk)?;
+            Ok(reading.lend(move |view| reach.next_place(view.state())))
         })
     }
 
     /// One shortest way from a [`Walk`]'s start to `end`, with both, or `None` if there is none.
+    ///
+    /// A dwitlit id that no node has or links to has no path, not even to itself.
     fn path(&self, walk: Walk, end: Place) -> Result<Option<Vec<Reached>>> {
-        read(self, |reading| walk.path(reading.state(), end))
+        read(self, |reading| shortest_path(reading.state(), walk, end))
     }
 
     /// The newest commit that this handle sees. A transaction sees the one it started from.

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::num::NonZeroUsize;
 use std::sync::{Arc, OnceLock};
 
 use super::{Inside, Readable, Source, Watch, pipeline};
@@ -148,7 +149,7 @@ impl Snapshot {
             start.0 as usize..(start + part.len() as u64).0 as usize
         };
         let layout = Layout {
-            hash: range(record.hash).start,
+            hash: record.hash.and_then(|hash| NonZeroUsize::new(range(hash).start)),
             dwitlit_id: range(record.dwitlit_id),
             links: range(links),
             link_count: record.link_count,

@@ -78,7 +78,7 @@ impl State {
         let newest = self.newest(IndexKind::ContentHash, hash.key(), lowest, |location| {
             self.prefetch_record(location);
             let record = self.record(location)?;
-            Ok((record.hash == hash.as_bytes()).then_some((location, record)))
+            Ok((record.content_hash() == hash).then_some((location, record)))
         })?;
         newest.map_or(Ok(None), |(location, record)| self.unless_removed(location, record))
     }

@@ -2,6 +2,7 @@
 
 mod cancel;
 mod identity;
+mod relations;
 mod removed;
 mod replay;
 mod user_trees;

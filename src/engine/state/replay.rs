@@ -6,7 +6,9 @@ use super::State;
 use crate::engine::index::user::Catalog;
 use crate::engine::index::{Checkpoint, Counts, Marks, Ordinal, Tail};
 use crate::engine::log::recovery::Recovered;
-use crate::engine::log::{CommitRecord, Header, Kind, Log, NodeRecord, Records, Update, header};
+use crate::engine::log::{
+    CommitRecord, Header, Kind, Log, NodeRecord, Records, Update, Version, header,
+};
 use crate::engine::model::NodeId;
 use crate::engine::storage::{Offset, Storage};
 use crate::error::{Checked, Result};
@@ -40,9 +42,10 @@ impl State {
         }
     }
 
-    /// Whether a release for version 1 would open the file, which began as `header` says.
-    pub fn is_version_1(&self, header: Header) -> Checked<bool> {
-        Ok(header.version == 1 && required_features(&self.log, &self.commit)? == 0)
+    /// The earliest version whose release would open the file, which began as `header` says.
+    pub fn version(&self, header: Header) -> Checked<Version> {
+        let required = required_features(&self.log, &self.commit)?;
+        Ok(Version::of_header(header).max(Version::of_features(required)))
     }
 
     /// The state at any commit of `log`.

@@ -6,8 +6,8 @@
 use std::collections::BTreeSet;
 use std::fmt;
 
-use super::check_indexes;
 use super::scan::{Scan, find_gaps};
+use super::{check_indexes, check_relations};
 use crate::engine::btree;
 use crate::engine::db::Database;
 use crate::engine::index::{
@@ -82,6 +82,11 @@ impl Database {
         let log_is_whole = check.problems.is_empty();
         check.nodes(log_is_whole);
         let (state, has_sound_nodes) = (snapshot.state(), check.problems.is_empty());
+        for segment in state.segments.iter() {
+            if let Some(index) = &segment.relations {
+                check.note(check_relations::verify(state, segment, index, has_sound_nodes));
+            }
+        }
         for index in state.indexes.iter() {
             check.problems.extend(check_indexes::problems(state, index, has_sound_nodes));
             if !index.indexer.is_supported() || !index.is_complete || state.has_gap(index) {

@@ -44,7 +44,7 @@ pub enum PieceKind {
     Record,
     /// An index page.
     Page,
-    /// The shape of a B-tree that the last checkpoint lists.
+    /// The shape of a B-tree, or of a block of relations, that the last checkpoint lists.
     Tree,
     /// Bytes that could not be read.
     Damage,
@@ -233,6 +233,15 @@ fn trees(log: &Log, checkpoint: Offset, out: &mut VecDeque<Piece>) -> Checked<()
                 shape(&index, index.kind.name(), ids, &segment.extents).unwrap_or_else(damaged),
             );
         }
+        let Some(relations) = &segment.relations else { continue };
+        let start = relations.extents.starts.first().map_or(checkpoint, |page| page.offset());
+        out.extend(relations.blocks.iter().map(|block| {
+            let description = format!(
+                "block of relations for nodes {} to {}: {} relations, {} names, {} labels",
+                block.first_id, block.last_id, block.len, block.names.len, block.labels.len
+            );
+            piece(start, PieceKind::Tree, description)
+        }));
     }
     for UserIndex { indexer, trees, .. } in indexes.iter() {
         for (tree, index) in trees.iter().filter_map(|tree| Some((tree, tree.index(log)?))) {

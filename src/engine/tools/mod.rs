@@ -3,6 +3,7 @@
 mod backup;
 mod check;
 mod check_indexes;
+mod check_relations;
 mod inspect;
 mod salvage;
 mod scan;

@@ -5,20 +5,20 @@ use std::sync::Arc;
 use super::Writer;
 use super::writer::OpenTransaction;
 use crate::engine::log::recovery::Recovered;
-use crate::engine::log::{Cause, Gap, Kind, gap};
+use crate::engine::log::{Cause, Gap, Kind, Version, gap};
 use crate::engine::state::State;
 use crate::engine::storage::Offset;
 use crate::error::Result;
 
 impl Writer {
     /// Takes over a file in which recovery found `found`, and which has been synced since.
-    pub fn resume(&mut self, found: &Recovered, is_version_1: bool) {
-        self.is_version_1 = is_version_1;
+    pub fn resume(&mut self, found: &Recovered, version: Version) {
+        self.version = version;
         // Neither failure keeps the database from being read, and the first write tries again.
         if !found.unfinished().is_empty() {
             self.stray = Some(Cause::SetAside);
             // Until it is written to, such a file stays one that its own release can open.
-            if !is_version_1 {
+            if version > Version::One {
                 let _ = self.step_over();
             }
         } else if found.last.synced < self.head.commit.end && self.head.commit.previous.is_some() {

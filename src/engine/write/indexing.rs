@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::Writer;
-use super::jobs::{Job, Output, Patience, Placement, Task};
+use super::jobs::{Job, Output, Patience, Placement, Plan, Task};
 use super::recent::Recent;
 use super::warmer::Warmer;
 use crate::engine::index::merge::Policy;
@@ -75,8 +75,10 @@ impl Jobs {
     /// The records from `start` on that hold the pages of running jobs, in order.
     pub fn placed_since(&self, start: Offset) -> Vec<Range<Offset>> {
         let placed = self.seal.iter().chain(&self.merge).flat_map(|job| &job.placed);
-        let mut records: Vec<_> =
-            placed.map(|it| it.record.clone()).filter(|record| record.start >= start).collect();
+        let mut records: Vec<_> = placed
+            .map(|(_, it)| it.record.clone())
+            .filter(|record| record.start >= start)
+            .collect();
         records.sort_unstable_by_key(|record| record.start);
         records
     }
@@ -88,7 +90,12 @@ impl Writer {
     pub(super) fn tail_needs_attention(&self) -> bool {
         // A second tail may fill while the first is being sealed.
         let tails = if self.jobs.seal.is_some() { 2 } else { 1 };
-        self.tail_reaches(self.tuning.full_tail, tails) && self.is_large()
+        self.tail_reaches(self.full_tail(), tails) && self.is_large()
+    }
+
+    #[inline]
+    fn full_tail(&self) -> Backlog {
+        if self.transaction.is_import { self.tuning.import_tail() } else { self.tuning.full_tail }
     }
 
     /// Only a large transaction starts jobs before it commits. If it then rolls back, the work that
@@ -115,9 +122,9 @@ impl Writer {
         self.hold_back_for_seal()?;
         // Seals come first, since they bound the heap and the time to open. Merges may fall behind,
         // until there are so many segments that writing has to slow down to their pace.
-        let is_behind = self.draft.segments.len() >= self.tuning.most_segments;
-        let for_merge = if is_behind { Patience::Wait } else { Patience::Poll };
-        for _ in 0..self.extents_earned() {
+        let (for_merge, haste) =
+            if self.has_too_many_segments() { (Patience::Wait, 2) } else { (Patience::Poll, 1) };
+        for _ in 0..haste * self.extents_earned() {
             if !(self.serve(Slot::Seal, Patience::Poll)? || self.serve(Slot::Merge, for_merge)?) {
                 break;
             }
@@ -126,9 +133,13 @@ impl Writer {
         Ok(())
     }
 
+    fn has_too_many_segments(&self) -> bool {
+        self.draft.segments.len() >= self.tuning.most_segments
+    }
+
     /// Waits for the seal while a second tail is full.
     fn hold_back_for_seal(&mut self) -> Result<()> {
-        if self.tail_reaches(self.tuning.full_tail, 2) { self.finish(Slot::Seal) } else { Ok(()) }
+        if self.tail_reaches(self.full_tail(), 2) { self.finish(Slot::Seal) } else { Ok(()) }
     }
 
     /// A transaction carries twice as many bytes of pages as it has written itself, and at least
@@ -144,13 +155,13 @@ impl Writer {
         let Some(mut job) = job else { return Ok(false) };
         let served = match job.output(patience)? {
             None => Ok(false),
-            Some(Output::Extent(pages)) => match self.place(&pages) {
+            Some(Output::Extent(lane, pages)) => match self.place(&pages) {
                 Ok(placement) => {
-                    job.placed.push(placement);
+                    job.placed.push((lane, placement));
                     Ok(true)
                 }
                 Err(error) => {
-                    job.put_back(Output::Extent(pages));
+                    job.put_back(Output::Extent(lane, pages));
                     Err(error)
                 }
             },
@@ -187,10 +198,13 @@ impl Writer {
     /// Starts a seal if the tail is full, and a merge if new segments call for one.
     #[inline]
     pub(super) fn start_jobs(&mut self) -> Result<()> {
-        if self.jobs.seal.is_none() && self.tail_reaches(self.tuning.full_tail, 1) {
+        if self.jobs.seal.is_none() && self.tail_reaches(self.full_tail(), 1) {
             self.start(Task::Seal(Shortcut::Filter))?;
         }
-        if self.jobs.merge.is_none() && std::mem::take(&mut self.jobs.segments_changed) {
+        // An import merges its segments once, at its end.
+        let may_merge = !self.transaction.is_import || self.has_too_many_segments();
+        if may_merge && self.jobs.merge.is_none() && std::mem::take(&mut self.jobs.segments_changed)
+        {
             let policy = if self.is_loading() { Policy::LOADING } else { Policy::USUAL };
             self.start_merge(policy.due(&self.draft.segments, 0))?;
         }
@@ -213,7 +227,9 @@ impl Writer {
         if !self.draft.log.pending.is_empty() {
             self.spill()?;
         }
-        self.jobs.insert(Job::start(Arc::new(State::clone(&self.draft)), task, self.tuning)?);
+        let plan =
+            Plan { task, indexes_relations: !self.transaction.is_import, tuning: self.tuning };
+        self.jobs.insert(Job::start(Arc::new(State::clone(&self.draft)), plan)?);
         Ok(())
     }
 
@@ -226,7 +242,7 @@ impl Writer {
             self.start(Task::Seal(Shortcut::Filter))?;
             self.finish(Slot::Seal)?;
         }
-        if self.draft.segments.len() >= self.tuning.most_segments {
+        if self.has_too_many_segments() {
             self.start_merge(Policy::USUAL.due(&self.draft.segments, 0))?;
             self.finish(Slot::Merge)?;
         }
@@ -254,6 +270,35 @@ impl Writer {
             self.finish(Slot::Seal)?;
         }
         self.commit_index()
+    }
+
+    /// Has the open transaction, which has made no change yet, put all its nodes in one segment.
+    pub fn begin_import(&mut self) {
+        self.transaction.is_import = true;
+    }
+
+    /// Makes that segment, so that the commit is quick to open and to walk. A few nodes stay a tail.
+    pub(super) fn finish_import(&mut self) -> Result<()> {
+        let first_own = self.head.end_ordinal();
+        let older =
+            |state: &State| state.segments.partition_point(|it| it.end_ordinal() <= first_own);
+        self.finish(Slot::Seal)?;
+        let has_sealed = older(&self.draft) < self.draft.segments.len();
+        if has_sealed {
+            self.recent = Recent::new();
+            self.start(Task::Seal(Shortcut::Filter))?;
+            self.finish(Slot::Seal)?;
+            self.finish(Slot::Merge)?;
+        }
+        self.transaction.is_import = false;
+        if has_sealed {
+            self.start(Task::Merge(older(&self.draft)..self.draft.segments.len()))?;
+            self.finish(Slot::Merge)?;
+        } else if self.tail_reaches(self.tuning.long_tail, 1) {
+            self.start(Task::Seal(Shortcut::Directory))?;
+            self.finish(Slot::Seal)?;
+        }
+        Ok(())
     }
 
     /// Runs jobs until the file is quick to open and to read.

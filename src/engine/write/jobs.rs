@@ -3,21 +3,27 @@
 //! A job only computes. It sends finished extents down a short queue, and the writer appends a few
 //! with each commit. So there is one appender, no commit waits for a whole merge, the heap holds
 //! one queue of pages, and the file changes only during a call that changes the database.
+//!
+//! A segment's trees and its index of relations have pages of their own, so a job builds them side
+//! by side on two threads.
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::Arc;
 use std::sync::mpsc::{Receiver, TryRecvError, sync_channel};
+use std::sync::{Arc, Mutex};
+use std::thread;
 
 use super::worker::Worker;
-use super::{Tuning, user_trees};
+use super::{Tuning, relations, user_trees};
+use crate::engine::index::relations::RelationIndex;
 use crate::engine::index::user::UserTree;
-use crate::engine::index::{Segment, Shortcut, build, merge};
+use crate::engine::index::{Ordinal, Segment, Shortcut, build, merge};
 use crate::engine::model::{CommitNumber, NodeId};
 use crate::engine::page::PageWriter;
 use crate::engine::state::State;
 use crate::engine::storage::{Offset, PageNumber};
 use crate::error::{Error, Result};
+use crate::locks::Unpoison;
 
 /// How many extents a job may be ahead of the writer.
 const QUEUE: usize = 32;
@@ -31,9 +37,28 @@ pub enum Task {
 }
 
 pub enum Output {
-    Extent(Vec<u8>),
+    Extent(Lane, Vec<u8>),
     Finished(Box<Product>),
 }
+
+/// Which of a job's two threads an extent comes from. Each sends its own in order.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Lane {
+    Trees,
+    Relations,
+}
+
+/// What a job is to make.
+#[derive(Clone)]
+pub struct Plan {
+    pub task: Task,
+    /// False for a segment that will be merged before any reader sees it.
+    pub indexes_relations: bool,
+    pub tuning: Tuning,
+}
+
+/// Takes each output of a job.
+type Outlet<'a> = &'a (dyn Fn(Output) -> Result<()> + Sync);
 
 /// What a job has made, in the order of its extents. None of it knows yet where those are.
 pub struct Product {
@@ -41,6 +66,7 @@ pub struct Product {
     segment: Option<Segment>,
     /// The trees of users' indexes over the same nodes, each with its index's number.
     trees: Vec<(CommitNumber, UserTree)>,
+    relations: Option<RelationIndex>,
 }
 
 /// Whether to block until a job has output.
@@ -57,7 +83,7 @@ pub struct Job {
     /// Whether the open transaction started it, so that it ends if that rolls back.
     pub is_provisional: bool,
     /// Where its extents have been put so far.
-    pub placed: Vec<Placement>,
+    pub placed: Vec<(Lane, Placement)>,
     /// Output that comes before the worker's.
     ready: VecDeque<Output>,
     worker: Option<Worker<Receiver<Result<Output>>>>,
@@ -69,19 +95,52 @@ pub struct Placement {
     pub record: Range<Offset>,
 }
 
-impl Task {
+impl Plan {
     /// Does the work, and hands on each output. It leaves out the entries of removed nodes.
-    fn run(
-        &self,
-        state: &State,
-        tuning: Tuning,
-        mut send: impl FnMut(Output) -> Result<()>,
-    ) -> Result<()> {
-        let mut sink = |extent| send(Output::Extent(extent));
-        let (shift, exists) = (tuning.extent_shift, |id| state.still_exists(id));
+    fn run(&self, state: &State, send: Outlet<'_>) -> Result<()> {
+        let relations = || self.relations(state, send);
+        let product = thread::scope(|scope| {
+            let wants_thread = self.indexes_relations && !self.tuning.lockstep;
+            let beside = wants_thread.then(|| {
+                thread::Builder::new().name("dwitlit-index".into()).spawn_scoped(scope, relations)
+            });
+            let product = self.trees(state, send)?;
+            let relations = match beside {
+                Some(Ok(thread)) => thread.join().map_err(|_| Error::Aborted)??,
+                // If there is no thread to be had, this one does it all.
+                _ => relations()?,
+            };
+            Ok::<_, Error>(Product { relations, ..product })
+        })?;
+        send(Output::Finished(Box::new(product)))
+    }
+
+    fn relations(&self, state: &State, send: Outlet<'_>) -> Result<Option<RelationIndex>> {
+        if !self.indexes_relations {
+            return Ok(None);
+        }
+        let mut sink = |extent| send(Output::Extent(Lane::Relations, extent));
+        let out = PageWriter::new(self.tuning.extent_shift, &mut sink);
+        relations::index(out, state, self.ordinals(state), self.tuning)
+    }
+
+    /// The node records that the new segment covers.
+    fn ordinals(&self, state: &State) -> Range<Ordinal> {
+        match &self.task {
+            Task::Seal(_) => state.tail.first_ordinal..state.end_ordinal(),
+            Task::Merge(range) => {
+                state.segments[range.start].first_ordinal
+                    ..state.segments[range.end - 1].end_ordinal()
+            }
+        }
+    }
+
+    fn trees(&self, state: &State, send: Outlet<'_>) -> Result<Product> {
+        let mut sink = |extent| send(Output::Extent(Lane::Trees, extent));
+        let (shift, exists) = (self.tuning.extent_shift, |id| state.still_exists(id));
         let (out, mut trees) = (PageWriter::new(shift, &mut sink), Vec::new());
-        let segment = match self {
-            Self::Seal(shortcut) => {
+        let segment = match &self.task {
+            Task::Seal(shortcut) => {
                 let segment = build::seal(out, &state.log, &state.tail, *shortcut, exists)?;
                 let end = state.last_id().map_or(NodeId(0), |last| NodeId(last.0 + 1));
                 for index in state.indexes.iter().filter(|index| index.indexer.is_supported()) {
@@ -98,7 +157,7 @@ impl Task {
                 }
                 segment
             }
-            Self::Merge(range) => {
+            Task::Merge(range) => {
                 let segment =
                     merge::segments(out, &state.log, &state.segments[range.clone()], exists)?;
                 for index in state.indexes.iter() {
@@ -111,27 +170,28 @@ impl Task {
                 segment
             }
         };
-        send(Output::Finished(Box::new(Product { segment, trees })))
+        Ok(Product { segment, trees, relations: None })
     }
 }
 
 impl Job {
     /// `input` must have nothing pending.
-    pub fn start(input: Arc<State>, task: Task, tuning: Tuning) -> Result<Self> {
+    pub fn start(input: Arc<State>, plan: Plan) -> Result<Self> {
         let (placed, ready) = Default::default();
+        let task = plan.task.clone();
         let mut job = Self { input, task, is_provisional: true, placed, ready, worker: None };
-        if tuning.lockstep {
-            job.task.run(&job.input, tuning, |output| {
-                job.ready.push_back(output);
+        if plan.tuning.lockstep {
+            let ready = Mutex::new(&mut job.ready);
+            plan.run(&job.input, &|output| {
+                ready.lock().unpoison().push_back(output);
                 Ok(())
             })?;
             return Ok(job);
         }
-        let (sender, queue) = sync_channel(QUEUE);
-        let (state, task) = (Arc::clone(&job.input), job.task.clone());
+        let ((sender, queue), state) = (sync_channel(QUEUE), Arc::clone(&job.input));
         let work = move || {
             let send = |output| sender.send(Ok(output)).map_err(|_| Error::Aborted);
-            if let Err(error) = task.run(&state, tuning, send) {
+            if let Err(error) = plan.run(&state, &send) {
                 let _ = sender.send(Err(error));
             }
         };
@@ -168,9 +228,16 @@ impl Job {
 
     /// Puts the finished segment in the place of what it covers.
     pub fn install(&self, product: &Product, state: &mut State) {
-        let mut starts = self.placed.iter().map(|extent| extent.first_page);
+        let starts_in = |lane| {
+            self.placed.iter().filter(move |it| it.0 == lane).map(|(_, extent)| extent.first_page)
+        };
+        let mut starts = starts_in(Lane::Trees);
         let segment = product.segment.clone().map(|mut segment| {
             segment.extents.place(&mut starts);
+            segment.relations = product.relations.clone().map(|mut relations| {
+                relations.extents.place(starts_in(Lane::Relations));
+                Arc::new(relations)
+            });
             Arc::new(segment)
         });
         for (number, mut tree) in product.trees.iter().cloned() {

@@ -12,6 +12,7 @@ mod lookout;
 mod nodes;
 mod published;
 mod recent;
+mod relations;
 mod repeats;
 mod syncer;
 mod tuning;

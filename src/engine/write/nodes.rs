@@ -103,7 +103,11 @@ impl Writer {
             append(state, storage, id, &packed, node, identity, shared.flatten())
         })?;
         self.scratch = packed;
-        self.recent.push(id, node.dwitlit_id, identity.hash);
+        // A table or an edge list has no specific links, and so no use for those hashes.
+        let has_targets = self.draft.counts.specific_links > self.head.counts.specific_links;
+        if has_targets || !self.transaction.is_import {
+            self.recent.push(id, node.dwitlit_id, identity.hash);
+        }
         Ok(Stored { id, is_new: true, is_flipped: false })
     }
 
@@ -215,7 +219,7 @@ fn append(
         len: 0,
         id,
         confirmed: node.confirmed.unwrap_or(false),
-        hash: identity.hash.as_bytes(),
+        hash: Some(identity.hash.as_bytes()),
         dwitlit_id: node.dwitlit_id.as_bytes(),
         link_count: node.links.len() as u32,
         specific_count: node.links.iter().filter_map(Link::target).count() as u32,

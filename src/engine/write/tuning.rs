@@ -1,6 +1,7 @@
 //! The writer's thresholds. None is part of the format, and tests shrink them all.
 
 use crate::engine::index::Backlog;
+use crate::engine::index::relations::MOST_IN_BLOCK;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Tuning {
@@ -16,6 +17,8 @@ pub struct Tuning {
     pub unsynced_bytes: u64,
     /// With this many segments, writing slows to the pace of merging.
     pub most_segments: usize,
+    /// The most relations in one block of their index.
+    pub block_relations: usize,
     /// Run jobs on the writer's own thread, which makes the file's layout repeatable.
     pub lockstep: bool,
 }
@@ -29,7 +32,19 @@ impl Default for Tuning {
             spill_bytes: 512 << 10,
             unsynced_bytes: 32 << 20,
             most_segments: 32,
+            block_relations: MOST_IN_BLOCK,
             lockstep: false,
         }
+    }
+}
+
+impl Tuning {
+    /// What takes the place of `full_tail` during an import.
+    ///
+    /// An index that is written twice stays in the file twice, so an import of up to a million nodes
+    /// is sealed only once. Two such tails just fit a hash table of two million entries.
+    pub fn import_tail(&self) -> Backlog {
+        let Backlog { changes, bytes } = self.full_tail;
+        Backlog { changes: changes * 8 - changes / 16, bytes: bytes * 2 }
     }
 }

@@ -7,7 +7,7 @@ use super::indexing::Jobs;
 use super::recent::Recent;
 use super::{Syncer, Tuning};
 use crate::engine::index::Ordinal;
-use crate::engine::log::{Cause, CommitRecord, Kind, Signpost, anchor};
+use crate::engine::log::{Cause, CommitRecord, Kind, Signpost, Version, anchor};
 use crate::engine::model::{self, Commit, CommitNumber};
 use crate::engine::query::Gate;
 use crate::engine::state::State;
@@ -29,8 +29,8 @@ pub struct Writer {
     pub(super) gate: Gate,
     /// Why the file may go on past the head's log, with bytes that have yet to be stepped over.
     pub(super) stray: Option<Cause>,
-    /// Whether the file is still one that a release for version 1 would write to.
-    pub(super) is_version_1: bool,
+    /// The earliest version whose release would still write to the file.
+    pub(super) version: Version,
     /// Whether this writer has yet to make a change.
     pub(super) is_fresh: bool,
     /// Where the tail started when this writer did.
@@ -52,6 +52,8 @@ pub(super) struct OpenTransaction {
     pub changes: u64,
     /// It changed something that only a checkpoint records.
     pub needs_checkpoint: bool,
+    /// It is an import. See [`Writer::begin_import`].
+    pub is_import: bool,
     /// It failed in the middle of a change.
     pub aborted: bool,
     /// It has begun to write pending bytes out.
@@ -82,7 +84,7 @@ impl Writer {
             transaction: OpenTransaction::default(),
             gate: Gate::default(),
             stray: None,
-            is_version_1: false,
+            version: Version::Three,
             is_fresh: true,
             buffer: Vec::new(),
         }
@@ -150,24 +152,26 @@ impl Writer {
     /// Does what must come before a transaction's first record.
     #[inline]
     pub(super) fn prepare_file(&mut self) -> Result<()> {
+        // The commits made here are no part of the transaction, and would end its being an import.
+        let is_import = std::mem::take(&mut self.transaction.is_import);
         self.step_over()?;
-        if self.is_version_1 {
+        if self.version < Version::Three {
             self.upgrade()?;
         }
         if std::mem::take(&mut self.is_fresh) {
             self.index_arrears()?;
         }
+        self.transaction.is_import = is_import;
         Ok(())
     }
 
-    /// Commits a checkpoint, in terms that version 1 knows, whose feature bit makes that version's
-    /// readers refuse the file. Once that is durable, they can never mistake later records for a
-    /// torn tail.
+    /// Commits a checkpoint whose feature bits make the earlier versions' readers refuse the file.
+    /// Once that is durable, they can never mistake later records for damage or a torn tail.
     fn upgrade(&mut self) -> Result<()> {
         self.transaction.needs_checkpoint = true;
         self.commit_index()?;
         self.syncer.sync_file()?;
-        self.is_version_1 = false;
+        self.version = Version::Three;
         Ok(())
     }
 
@@ -205,7 +209,7 @@ impl Writer {
 
     #[inline]
     fn offer_to_warmer(&mut self) {
-        if !self.tuning.lockstep {
+        if !self.tuning.lockstep && !self.transaction.is_import {
             self.jobs.warmer.offer(&self.draft);
         }
     }
@@ -225,6 +229,9 @@ impl Writer {
 
     pub(super) fn commit_as(&mut self, number: CommitNumber, time: u64) -> Result<()> {
         self.gate.close();
+        if self.transaction.is_import {
+            self.finish_import()?;
+        }
         self.serve_jobs()?;
         self.start_jobs()?;
         self.recent.note_commit(self.is_loading());
@@ -284,7 +291,8 @@ impl Writer {
     /// Leaves the file synced, marked as such, and quick to open.
     pub fn close(&mut self) -> Result<()> {
         self.syncer.durable_end()?;
-        if !self.is_version_1 {
+        // Indexing would upgrade a file that has not been changed.
+        if self.version == Version::Three {
             // The index can be built another time, so a failure must not get in the way of the sync.
             let _ = self
                 .atomically(|writer| writer.step_over().and_then(|()| writer.finish_indexing()));

@@ -7,11 +7,12 @@ use std::collections::HashSet;
 use std::ops::RangeInclusive;
 
 use super::trail::{Seen, Trail};
-use super::{Direction, Place, Walk, ends, has_label};
-use crate::engine::index::{IndexKind, Key, Posting};
+use super::{Direction, Place, Walk};
+use crate::engine::index::{IndexKind, Key};
 use crate::engine::log::NodeRecord;
 use crate::engine::model::{NodeId, check_limit, dwitlit_id, link_list};
 use crate::engine::query::List;
+use crate::engine::query::graph::{Graph, Portion, Step, Vertex};
 use crate::engine::query::handle::with_lookup;
 use crate::engine::query::lookup::Lookup;
 use crate::engine::state::State;
@@ -32,38 +33,35 @@ pub struct Frontier {
     /// The places before these positions have had the first and the second step of loading.
     asked: [usize; 2],
     /// The long lists that the last place has left to read.
-    lists: Vec<(List, Meaning)>,
+    lists: Vec<List>,
     /// The dwitlit ids whose long lists have been taken up, which many nodes may share.
     taken: HashSet<(u8, Box<[u8]>)>,
-}
-
-/// What a list's postings are.
-#[derive(Clone, Copy)]
-enum Meaning {
-    /// Their sources are the next places.
-    Places,
-    /// Links that may be the ends of relations.
-    Ends,
-    /// Nodes whose specific backlinks may be those.
-    Targets,
+    /// The relations that the last place has left, if it is a hub.
+    rest: Option<(Vertex, Portion)>,
+    /// Kept for its memory.
+    steps: Vec<Step>,
 }
 
 impl Frontier {
-    pub fn new(state: &State, walk: Walk) -> Result<Self> {
+    /// `graph` has the walk's relations, if any, and numbers its bare ids.
+    pub fn new(state: &State, graph: &mut Graph, walk: Walk) -> Result<Self> {
         let (start, is_by_links) = (walk.start.clone(), walk.labels.is_empty());
-        let (trail, lists, taken) = Default::default();
+        let (trail, lists, taken, rest, steps) = Default::default();
         let window = NodeId(0)..=NodeId(u64::MAX);
-        let mut frontier = Self { walk, trail, window, next: 0, asked: [0; 2], lists, taken };
+        let mut frontier =
+            Self { walk, trail, window, next: 0, asked: [0; 2], lists, taken, rest, steps };
         match start {
             Place::Node(id) if !state.exists(id)? => return Err(Error::NoSuchNode { id }),
             Place::Node(id) if is_by_links => frontier.trail.add_node(id),
-            Place::Node(id) => frontier.trail.add_id(state.name_of(id)?),
+            Place::Node(id) => frontier.trail.add_id(graph.vertex(state, state.name_of(id)?)?),
             Place::Id(name) if !dwitlit_id::is_valid(name.as_bytes()) => {}
-            Place::Id(name) if is_by_links => frontier.follow_general(state, name.as_bytes())?,
-            Place::Id(name) => frontier.trail.add_id(&name),
+            Place::Id(name) if is_by_links => {
+                frontier.follow_general(state, graph, name.as_bytes())?
+            }
+            Place::Id(name) => frontier.trail.add_id(graph.vertex(state, &name)?),
         }
         while !frontier.lists.is_empty() {
-            frontier.advance(state, 0)?;
+            frontier.advance(state, graph, 0)?;
         }
         Ok(frontier)
     }
@@ -96,15 +94,17 @@ impl Frontier {
 
     /// Looks for more places up to `depth`. False once all of those are in the trail.
     #[inline]
-    pub fn advance(&mut self, state: &State, depth: u32) -> Result<bool> {
+    pub fn advance(&mut self, state: &State, graph: &mut Graph, depth: u32) -> Result<bool> {
         state.check_cancel()?;
         check_limit(
             "the number of places in a walk",
             self.trail.len() as u64,
             self.walk.most_places,
         )?;
-        if let Some((list, meaning)) = self.lists.pop() {
-            return Ok(self.read_portion(state, list, meaning).map(|()| true)?);
+        if let Some(list) = self.lists.pop() {
+            return Ok(self.read_portion(state, list).map(|()| true)?);
+        } else if let Some((vertex, portion)) = self.rest.take() {
+            return Ok(self.cross_relations(state, graph, vertex, portion).map(|()| true)?);
         }
         let is_due = |position| {
             self.trail.seen(position).filter(|&(_, own)| own < depth).map(|(place, _)| place)
@@ -114,18 +114,17 @@ impl Frontier {
             while let Some(soon) =
                 is_due(self.asked[step]).filter(|_| self.asked[step] < self.next + lead)
             {
-                self.prefetch(state, soon, step == 0);
+                self.prefetch(state, graph, soon, step == 0);
                 self.asked[step] += 1;
             }
         }
-        let place = match place {
-            Seen::Node(id) => Place::Node(id),
-            Seen::Id(name) => name.into(),
-        };
         (self.trail.from, self.next) = (Some(self.next as u32), self.next + 1);
         match place {
-            Place::Node(id) => self.leave_node(state, id)?,
-            Place::Id(name) => self.leave_id(state, name.as_bytes())?,
+            Seen::Node(id) => self.leave_node(state, graph, id)?,
+            Seen::Id(vertex) if self.walk.labels.is_empty() => {
+                self.leave_id(state, graph.name(state, vertex)?)?
+            }
+            Seen::Id(vertex) => self.cross_relations(state, graph, vertex, Portion::FIRST)?,
         }
         Ok(true)
     }
@@ -141,7 +140,7 @@ impl Frontier {
     }
 
     #[inline]
-    fn prefetch(&self, state: &State, place: Seen<'_>, is_first_step: bool) {
+    fn prefetch(&self, state: &State, graph: &Graph, place: Seen, is_first_step: bool) {
         let load = |lookup: Lookup<'_>| {
             if is_first_step {
                 lookup.prefetch_shortcuts(state)
@@ -150,9 +149,7 @@ impl Frontier {
             }
         };
         match place {
-            Seen::Id(name) => {
-                load(Lookup::new(IndexKind::GeneralBacklinks, name.as_bytes(), NodeId(0)))
-            }
+            Seen::Id(vertex) => graph.prefetch(state, vertex, self.walk.direction, is_first_step),
             Seen::Node(id) => {
                 if self.goes(Direction::Backwards) {
                     with_lookup(id, load);
@@ -167,24 +164,29 @@ impl Frontier {
     }
 
     #[inline]
-    fn leave_node(&mut self, state: &State, id: NodeId) -> Checked<()> {
+    fn leave_node(&mut self, state: &State, graph: &mut Graph, id: NodeId) -> Checked<()> {
         let live = if self.reads_records() { state.live(id)? } else { None };
         if let Some(live) = live.as_ref().filter(|_| self.goes(Direction::Forwards)) {
-            self.follow_links(state, &live.record)?;
+            self.follow_links(state, graph, &live.record)?;
         }
         if self.goes(Direction::Backwards) {
-            self.take(state, IndexKind::SpecificBacklinks, &Key::node(id), id, Meaning::Places)?;
+            self.take(state, IndexKind::SpecificBacklinks, &Key::node(id), id)?;
             if let Some(name) =
                 live.filter(|_| !self.walk.is_specific).map(|live| live.record.dwitlit_id)
                 && (!self.walk.is_latest || latest(state, name)? == Some(id))
             {
-                self.take(state, IndexKind::GeneralBacklinks, name, NodeId(0), Meaning::Places)?;
+                self.take(state, IndexKind::GeneralBacklinks, name, NodeId(0))?;
             }
         }
         Ok(())
     }
 
-    fn follow_links(&mut self, state: &State, record: &NodeRecord<'_>) -> Checked<()> {
+    fn follow_links(
+        &mut self,
+        state: &State,
+        graph: &mut Graph,
+        record: &NodeRecord<'_>,
+    ) -> Checked<()> {
         let packed = record.packed_links(&state.log)?;
         let links = || {
             let mut position = link_list::Position::start(record.id, packed);
@@ -199,8 +201,10 @@ impl Frontier {
         }
         for link in links() {
             match link {
-                (_, Some(target)) if self.window.contains(&target) => self.trail.add_node(target),
-                (name, None) if !self.walk.is_specific => self.follow_general(state, name)?,
+                (_, Some(target)) => self.add_node(target),
+                (name, None) if !self.walk.is_specific => {
+                    self.follow_general(state, graph, name)?
+                }
                 _ => {}
             }
         }
@@ -208,32 +212,44 @@ impl Frontier {
     }
 
     /// Adds what a dwitlit id stands for.
-    fn follow_general(&mut self, state: &State, name: &[u8]) -> Checked<()> {
+    fn follow_general(&mut self, state: &State, graph: &mut Graph, name: &[u8]) -> Checked<()> {
         state.check_cancel()?;
         let has_nodes = if self.walk.is_latest {
             latest(state, name)?.map(|id| self.trail.add_node(id)).is_some()
         } else {
-            self.take(state, IndexKind::DwitlitId, name, NodeId(0), Meaning::Places)?
+            self.take(state, IndexKind::DwitlitId, name, NodeId(0))?
         };
         if !has_nodes {
-            self.trail.add_id(dwitlit_id::as_text(name));
+            self.trail.add_id(graph.vertex(state, dwitlit_id::as_text(name))?);
         }
         Ok(())
     }
 
-    fn leave_id(&mut self, state: &State, name: &[u8]) -> Checked<()> {
-        let is_by_links = self.walk.labels.is_empty();
-        if !self.walk.is_specific && (!is_by_links || self.goes(Direction::Backwards)) {
-            let meaning = if is_by_links { Meaning::Places } else { Meaning::Ends };
-            self.take(state, IndexKind::GeneralBacklinks, name, NodeId(0), meaning)?;
-        }
-        if !is_by_links && state.counts.specific_links > 0 {
-            self.take(state, IndexKind::DwitlitId, name, NodeId(0), Meaning::Targets)?;
+    /// Goes on from a bare id in a walk by links, which only general links can lead back from.
+    fn leave_id(&mut self, state: &State, name: &str) -> Checked<()> {
+        if !self.walk.is_specific && self.goes(Direction::Backwards) {
+            self.take(state, IndexKind::GeneralBacklinks, name.as_bytes(), NodeId(0))?;
         }
         Ok(())
     }
 
-    /// Takes in a short list at once, and keeps a long one for later. Says whether it has postings.
+    #[inline]
+    fn cross_relations(
+        &mut self,
+        state: &State,
+        graph: &mut Graph,
+        vertex: Vertex,
+        portion: Portion,
+    ) -> Checked<()> {
+        let rest =
+            graph.some_steps(state, vertex, self.walk.direction, portion, &mut self.steps)?;
+        self.rest = rest.map(|portion| (vertex, portion));
+        self.steps.iter().for_each(|step| self.trail.add_id(step.far));
+        Ok(())
+    }
+
+    /// Adds the sources of a short list at once, and keeps a long one for later. Says whether it
+    /// has any.
     ///
     /// Either way they come in the same order, which thus does not follow how the file is laid out.
     #[inline]
@@ -243,18 +259,17 @@ impl Frontier {
         kind: IndexKind,
         key: &[u8],
         lowest: NodeId,
-        meaning: Meaning,
     ) -> Checked<bool> {
         let lookup = Lookup::new(kind, key, lowest);
         let Some(few) = lookup.few(state) else {
-            return self.take_long(state, lookup, (kind, key), meaning);
+            return self.take_long(state, lookup, (kind, key));
         };
-        if !matches!(meaning, Meaning::Places) {
-            few.filter(|posting| posting.link_index < 2)
-                .for_each(|posting| state.prefetch_guess(posting.source));
+        let mut has_any = false;
+        for posting in few {
+            self.add_node(posting.source);
+            has_any = true;
         }
-        few.into_iter()
-            .try_fold(false, |_, posting| self.take_posting(state, posting, meaning).map(|()| true))
+        Ok(has_any)
     }
 
     #[cold]
@@ -263,72 +278,37 @@ impl Frontier {
         state: &State,
         lookup: Lookup<'_>,
         (kind, key): (IndexKind, &[u8]),
-        meaning: Meaning,
     ) -> Checked<bool> {
         /// More than a short list has. One with removed nodes can seem long, and yet be no longer.
         const AT_ONCE: usize = 16;
         let mut list = lookup.list();
         for taken in 0..AT_ONCE {
             let Some(posting) = list.next(state)? else { return Ok(taken > 0) };
-            self.take_posting(state, posting, meaning)?;
+            self.add_node(posting.source);
         }
         if self.taken.insert((kind as u8, key.into())) {
-            self.lists.push((list, meaning));
+            self.lists.push(list);
         }
         Ok(true)
     }
 
-    fn read_portion(&mut self, state: &State, mut list: List, meaning: Meaning) -> Checked<()> {
+    fn read_portion(&mut self, state: &State, mut list: List) -> Checked<()> {
         for _ in 0..PORTION {
             let Some(posting) = list.next(state)?.filter(|it| it.source <= *self.window.end())
             else {
                 return Ok(());
             };
-            self.take_posting(state, posting, meaning)?;
+            self.add_node(posting.source);
         }
-        self.lists.push((list, meaning));
+        self.lists.push(list);
         Ok(())
     }
 
     #[inline]
-    fn take_posting(
-        &mut self,
-        state: &State,
-        Posting { source, link_index }: Posting,
-        meaning: Meaning,
-    ) -> Checked<()> {
-        match meaning {
-            Meaning::Places if self.window.contains(&source) => self.trail.add_node(source),
-            Meaning::Places => {}
-            Meaning::Ends => self.cross_relation(state, source, link_index)?,
-            Meaning::Targets => {
-                _ = self.take(
-                    state,
-                    IndexKind::SpecificBacklinks,
-                    &Key::node(source),
-                    source,
-                    Meaning::Ends,
-                )?
-            }
+    fn add_node(&mut self, id: NodeId) {
+        if self.window.contains(&id) {
+            self.trail.add_node(id);
         }
-        Ok(())
-    }
-
-    /// Adds the far end of a node, if that is one of the walk's relations and `near` its link.
-    fn cross_relation(&mut self, state: &State, id: NodeId, near: u32) -> Checked<()> {
-        state.check_cancel()?;
-        let is_way = near == 0 && self.goes(Direction::Forwards)
-            || near == 1 && self.goes(Direction::Backwards);
-        if is_way
-            && let Some(live) = state.live(id)?
-            && self.walk.labels.iter().any(|label| has_label(live.record.dwitlit_id, label))
-            && let Some((name, target)) =
-                ends(&live.record, &state.log)?.map(|ends| ends[1 - near as usize])
-            && (target.is_some() || !self.walk.is_specific)
-        {
-            self.trail.add_id(dwitlit_id::as_text(name));
-        }
-        Ok(())
     }
 }
 

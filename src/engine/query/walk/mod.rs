@@ -1,15 +1,20 @@
 //! Walking the graph: what can be reached from a place, and the shortest path between two.
 
 mod frontier;
+mod path;
+mod reach;
 mod relations;
 mod trail;
 
+pub use path::shortest_path;
+pub use reach::Reach;
 pub use relations::{ends, has_label};
+pub use trail::Seen;
 
+use super::graph::Graph;
 use crate::engine::model::NodeId;
 use crate::engine::state::State;
-use crate::error::Result;
-use frontier::Frontier;
+use crate::error::{Checked, Result};
 
 /// Where a walk can be. A [`NodeId`] or a string converts into one.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -61,8 +66,14 @@ impl Place {
     }
 }
 
-/// A place, and its depth.
-type Arrival = (Place, u32);
+impl Seen {
+    fn place(self, state: &State, graph: &Graph) -> Checked<Place> {
+        Ok(match self {
+            Self::Node(id) => id.into(),
+            Self::Id(vertex) => graph.name(state, vertex)?.into(),
+        })
+    }
+}
 
 /// A place that a walk has come to.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -191,60 +202,8 @@ impl Walk {
         self
     }
 
-    /// Breadth first, so that each place comes once, at its least depth.
-    pub(super) fn reach(
-        self,
-        state: &State,
-    ) -> Result<impl FnMut(&State) -> Result<Option<Arrival>> + use<>> {
-        let depth = self.depth.unwrap_or(u32::MAX);
-        let mut frontier = Frontier::new(state, self)?;
-        let mut given = frontier.trail.len();
-        Ok(move |state: &State| {
-            while given == frontier.trail.len() {
-                if !frontier.advance(state, depth)? {
-                    return Ok(None);
-                }
-            }
-            given += 1;
-            Ok(Some(frontier.trail.get(given - 1)))
-        })
-    }
-
-    /// It searches from both ends, a level at a time from whichever has less work waiting.
-    /// The first place that both have seen is then on a shortest path.
-    pub(super) fn path(self, state: &State, end: Place) -> Result<Option<Vec<Reached>>> {
-        let direction = match self.direction {
-            Direction::Forwards => Direction::Backwards,
-            Direction::Backwards => Direction::Forwards,
-            Direction::Both => Direction::Both,
-        };
-        let (most, back) =
-            (self.depth.unwrap_or(u32::MAX), Self { start: end, direction, ..self.clone() });
-        let mut sides = [Frontier::new(state, self)?, Frontier::new(state, back)?];
-        Frontier::narrow(&mut sides);
-        // For each side, its depth, and how many of its places the other is known not to have.
-        let (mut depths, mut compared, mut side) = ([0, 0], [0, sides[1].trail.len()], 0);
-        loop {
-            let [own, other] = [side, 1 - side].map(|side| &sides[side].trail);
-            if let Some(met) =
-                (compared[side]..own.len()).find_map(|at| Some([at, other.position_of(own, at)?]))
-            {
-                let [first, second] = [0, 1].map(|it| sides[it].trail.back_from(met[it ^ side]));
-                let places = first.into_iter().rev().chain(second.into_iter().skip(1));
-                return places
-                    .zip(0..)
-                    .map(|step| Reached::new(state, step))
-                    .collect::<Result<_>>()
-                    .map(Some);
-            }
-            compared[side] = own.len();
-            if !sides[side].advance(state, depths[side])? {
-                side = usize::from(sides[1].waiting() < sides[0].waiting());
-                if sides[side].waiting() == 0 || depths[0] + depths[1] == most {
-                    return Ok(None);
-                }
-                depths[side] += 1;
-            }
-        }
+    /// The relations that it goes by. A walk by links has none.
+    pub(crate) fn graph(&self, state: &State) -> Checked<Graph> {
+        Graph::new(state, &self.labels, self.is_specific)
     }
 }

@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::hash::{BuildHasher, Hasher, RandomState};
 
-use super::Place;
 use crate::engine::model::NodeId;
+use crate::engine::query::graph::{Vertex, VertexMap};
 
-/// A place in eight bytes: an internal id, or a name's number with the top bit set.
+/// A place in eight bytes: an internal id, or a vertex with the top bit set.
 #[derive(Clone, Copy, PartialEq)]
 struct Spot(u64);
 
@@ -24,18 +24,17 @@ pub struct Trail {
     steps: Vec<Step>,
     /// A word of bits for each 64 internal ids that has any.
     nodes: HashMap<u64, u64, Folding>,
-    names: Vec<Box<str>>,
-    /// Each name's position among the steps.
-    positions: HashMap<Box<str>, u32>,
+    /// Each bare id's position among the steps.
+    positions: VertexMap,
     /// The position that new places are reached from, unless they are starts.
     pub from: Option<u32>,
 }
 
-/// A place as the trail holds it.
+/// A place as the trail holds it. A bare id is a vertex of the walk's graph.
 #[derive(Clone, Copy)]
-pub enum Seen<'a> {
+pub enum Seen {
     Node(NodeId),
-    Id(&'a str),
+    Id(Vertex),
 }
 
 impl Trail {
@@ -60,36 +59,27 @@ impl Trail {
     }
 
     /// Adds a bare id, unless it has been seen.
-    pub fn add_id(&mut self, name: &str) {
-        if !self.positions.contains_key(name) {
-            self.positions.insert(name.into(), self.steps.len() as u32);
-            self.push(Spot(NAME | self.names.len() as u64));
-            self.names.push(name.into());
+    #[inline]
+    pub fn add_id(&mut self, vertex: Vertex) {
+        if self.positions.get(vertex).is_none() {
+            self.positions.set(vertex, self.steps.len() as u32);
+            self.push(Spot(NAME | u64::from(vertex.0)));
         }
     }
 
     /// The place at a position, and its depth.
     #[inline]
-    pub fn seen(&self, position: usize) -> Option<(Seen<'_>, u32)> {
+    pub fn seen(&self, position: usize) -> Option<(Seen, u32)> {
         let &Step { spot: Spot(spot), depth, .. } = self.steps.get(position)?;
-        let name = spot.checked_sub(NAME).map(|number| Seen::Id(&self.names[number as usize]));
-        Some((name.unwrap_or(Seen::Node(NodeId(spot))), depth))
-    }
-
-    /// Like [`seen`](Self::seen), for a position that there is.
-    #[inline]
-    pub fn get(&self, position: usize) -> (Place, u32) {
-        match self.seen(position).expect("the caller has counted") {
-            (Seen::Node(id), depth) => (id.into(), depth),
-            (Seen::Id(name), depth) => (name.into(), depth),
-        }
+        let id = spot.checked_sub(NAME).map(|vertex| Seen::Id(Vertex(vertex as u32)));
+        Some((id.unwrap_or(Seen::Node(NodeId(spot))), depth))
     }
 
     /// Where this trail has the place that `other` has at `position`. Only success is slow.
     #[inline]
     pub fn position_of(&self, other: &Self, position: usize) -> Option<usize> {
         match other.seen(position)?.0 {
-            Seen::Id(name) => self.positions.get(name).map(|&position| position as usize),
+            Seen::Id(vertex) => self.positions.get(vertex).map(|position| position as usize),
             Seen::Node(id) => {
                 self.nodes.get(&(id.0 / 64)).filter(|&word| word >> (id.0 % 64) & 1 == 1)?;
                 self.steps.iter().rposition(|step| step.spot == Spot(id.0))
@@ -98,9 +88,11 @@ impl Trail {
     }
 
     /// The places from a position back to its start.
-    pub fn back_from(&self, position: usize) -> Vec<Place> {
+    pub fn back_from(&self, position: usize) -> Vec<Seen> {
         let before = |&at: &usize| Some(self.steps[at].from as usize).filter(|&from| from < at);
-        std::iter::successors(Some(position), before).map(|at| self.get(at).0).collect()
+        std::iter::successors(Some(position), before)
+            .filter_map(|at| Some(self.seen(at)?.0))
+            .collect()
     }
 }
 

@@ -17,8 +17,8 @@ use crate::engine::page::PageWriter;
 use crate::engine::query::List;
 use crate::engine::state::{Live, State};
 use crate::engine::storage::{Offset, PageNumber, Storage};
-use crate::engine::write::Tuning;
 use crate::engine::write::nodes::links_field;
+use crate::engine::write::{Tuning, relations};
 use crate::error::{Checked, Error, Result};
 
 /// Writes `old` into the empty `storage`, and gives the state there.
@@ -142,6 +142,12 @@ impl Base<'_> {
         })?;
         if let Some(segment) = &mut segment {
             segment.extents.starts = starts;
+            let (all, tuning) = (Ordinal(0)..old.end_ordinal(), self.tuning);
+            let (index, starts) = self.with_pages(|out| relations::index(out, old, all, tuning))?;
+            segment.relations = index.map(|mut index| {
+                index.extents.starts = starts;
+                Arc::new(index)
+            });
         }
         Ok(segment)
     }
