@@ -22,6 +22,10 @@ pub fn shell_word(text: &str) -> String {
     interchange::shell_word(text)
 }
 
+pub fn is_rdf_literal(node: &Node) -> bool {
+    interchange::literal::JsonLiteral::of(node).is_some()
+}
+
 pub fn has_loose_keys(index: &crate::IndexInfo) -> bool {
     index.has_loose_keys
 }

@@ -37,6 +37,8 @@ pub(crate) mod json;
 #[cfg(feature = "json")]
 mod json_lines;
 mod limits;
+#[cfg(any(feature = "rdf", feature = "server"))]
+pub(crate) mod literal;
 #[cfg(feature = "markdown")]
 pub(crate) mod markdown;
 #[cfg(feature = "rdf")]

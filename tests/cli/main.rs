@@ -1,6 +1,7 @@
 //! The real binary, end to end.
 
 mod commands;
+mod dead_ends;
 mod docs;
 mod importing;
 mod indexes;

@@ -3,8 +3,10 @@
 mod advice;
 mod commands;
 mod csv;
+mod dead_end;
 mod files;
 mod key_types;
+mod labels;
 mod location;
 mod names;
 mod output;

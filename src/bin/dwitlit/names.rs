@@ -43,13 +43,19 @@ impl Claimed<Place> {
     /// Also says if it is an id that the database does not know, which may be misspelt.
     pub fn within(&self, reader: &Reader) -> Result<Place> {
         if let Place::Id(id) = &self.unchecked
-            && reader.general_backlinks(id).next().is_none()
-            && reader.select(NodeQuery::with_dwitlit_id(id)).next().is_none()
+            && is_unknown(reader, &self.unchecked)
         {
             note(format_args!("note: no node has or links to the id {}", name(id)));
         }
         self.checked(|id| reader.node(id))
     }
+}
+
+/// Whether a place is a dwitlit id that no node has or links to.
+pub fn is_unknown(reader: &Reader, place: &Place) -> bool {
+    let Place::Id(id) = place else { return false };
+    reader.general_backlinks(id).next().is_none()
+        && reader.select(NodeQuery::with_dwitlit_id(id)).next().is_none()
 }
 
 /// The number in `7`, `@7` or `star@7`.

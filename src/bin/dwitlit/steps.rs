@@ -2,15 +2,16 @@
 
 use std::io::Write;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use dwitlit::__command::JsonPlace;
 use dwitlit::{NodeQuery, Place, Reached, Walk};
 
+use crate::dead_end::DeadEnd;
 use crate::location::Reader;
 use crate::names;
 use crate::output::{Output, name, note};
 
-#[derive(Clone, clap::Args)]
+#[derive(Clone, PartialEq, clap::Args)]
 pub struct Steps {
     /// Take each step in reverse
     #[arg(long)]
@@ -42,6 +43,25 @@ impl Steps {
                     name(label)
                 ));
             }
+        }
+    }
+
+    /// Prints hints for a walk that has reached nothing.
+    pub fn note_dead_end(&self, reader: &Reader, start: &Place) {
+        DeadEnd { reader, steps: self, start, goal: None }.explain();
+    }
+
+    /// The error for a path that was not found. Its hints are printed at once.
+    pub fn no_path(&self, reader: &Reader, from: &Place, to: &Place) -> anyhow::Error {
+        let unknown = [from, to].into_iter().find(|place| names::is_unknown(reader, place));
+        // No choice of steps leads to an id that does not exist.
+        let start = unknown.unwrap_or(from);
+        DeadEnd { reader, steps: self, start, goal: Some(to) }.explain();
+        match unknown {
+            Some(id) => {
+                anyhow!("there is no such path from {from} to {to}: the id {id} does not exist")
+            }
+            None => anyhow!("there is no such path from {from} to {to}"),
         }
     }
 

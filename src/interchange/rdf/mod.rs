@@ -12,27 +12,17 @@ use oxrdf::{BlankNode, Literal, NamedNode, NamedOrBlankNode, Term, Triple};
 use oxttl::nquads::LowLevelNQuadsParser;
 use oxttl::turtle::LowLevelTurtleParser;
 use oxttl::{NQuadsParser, TurtleParser, TurtleSyntaxError};
-use serde::{Deserialize, Serialize};
 
 use super::decoded::Decoded;
 use super::importer::{Context, Entry, Importer, Line};
 use super::input::input_error;
 use super::limits::rdf::{IRI_BYTES, PREFIXES, UNLABELLED};
+use super::literal::JsonLiteral;
 use super::{Format, Import, ImportReport, write_each};
 use crate::{Database, Error, Link, Node, Result, escape_name, unescape_name};
 use outline::Outline;
 
 const PIECE: u64 = 64 << 10;
-
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct JsonLiteral<'a> {
-    value: Cow<'a, str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    language: Option<Cow<'a, str>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    datatype: Option<Cow<'a, str>>,
-}
 
 enum Parser {
     /// With whether a line has named a graph.

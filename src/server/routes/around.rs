@@ -11,9 +11,10 @@ use serde::{Deserialize, Serialize};
 use super::listings::{Item, bad_cursor, page_size, paged};
 use super::nodes::existing;
 use super::{Params, Shared};
+use crate::interchange::literal::JsonLiteral;
 use crate::protocol::{JsonPlace, MAX_PAGE, Page};
 use crate::server::failure::{Answer, Failure};
-use crate::{Link, NodeId, Place, Reached, Readable, Result, Snapshot};
+use crate::{Link, Node, NodeId, Place, Reached, Readable, Result, Snapshot};
 
 /// A cursor counts edges, and this bounds the time that skipping them takes.
 const MOST_EDGES: usize = 1_000_000;
@@ -22,6 +23,8 @@ const MOST_EDGES: usize = 1_000_000;
 #[serde(deny_unknown_fields)]
 pub struct Asking {
     place: String,
+    /// Whether RDF literals count as edges, which they do by default.
+    literals: Option<bool>,
     at: Option<u64>,
     cursor: Option<String>,
     limit: Option<usize>,
@@ -66,19 +69,30 @@ struct Drawing<'a> {
     centre: Reached,
 }
 
-impl Drawing<'_> {
-    fn place(db: &Snapshot, place: Place) -> Result<Reached> {
-        let only = match &place {
-            Place::Id(name) => {
-                db.iterate_data_nodes_by_dwitlit_id(name).take(2).collect::<Result<Vec<_>>>()?
-            }
-            Place::Node(_) => Vec::new(),
-        };
-        Reached::new(db.state(), (if let [only] = only[..] { only.into() } else { place }, 1))
-    }
+/// A dwitlit id that just one node has is drawn as that node.
+pub fn drawn_place(db: &Snapshot, place: Place) -> Result<Reached> {
+    let only = match &place {
+        Place::Id(name) => {
+            db.iterate_data_nodes_by_dwitlit_id(name).take(2).collect::<Result<Vec<_>>>()?
+        }
+        Place::Node(_) => Vec::new(),
+    };
+    Reached::new(db.state(), (if let [only] = only[..] { only.into() } else { place }, 1))
+}
 
+/// Whether a node is better drawn as an edge: it has two links of one kind, nothing rests on it, and
+/// it has no data or shares its dwitlit id.
+pub fn is_edge(db: &Snapshot, node: &Node) -> Result<bool> {
+    let [from, to] = &Vec::from_iter(node.links().take(3))[..] else { return Ok(false) };
+    Ok(from.target().is_some() == to.target().is_some()
+        && (node.data().is_empty()
+            || drawn_place(db, node.dwitlit_id().into())?.internal_id.is_none())
+        && db.iterate_specific_backlinks(node.id())?.into_iter().flatten().next().is_none())
+}
+
+impl Drawing<'_> {
     fn end_of(&self, link: &Link<'_>) -> Result<Reached> {
-        Self::place(self.db, link.target().map_or_else(|| link.dwitlit_id().into(), Place::Node))
+        drawn_place(self.db, link.target().map_or_else(|| link.dwitlit_id().into(), Place::Node))
     }
 
     fn leads(&self) -> Result<Box<dyn Iterator<Item = Result<Lead>>>> {
@@ -97,7 +111,7 @@ impl Drawing<'_> {
         let specific = db.iterate_specific_backlinks(id)?.into_iter().flatten();
         let own =
             links.chain(specific.map(|link| Ok(Lead::Backlink(Kind::Specific, link?.source))));
-        Ok(if Self::place(db, name.into())?.internal_id.is_some() {
+        Ok(if drawn_place(db, name.into())?.internal_id.is_some() {
             Box::new(own.chain(general))
         } else {
             // The general links point to the id, which is then a place of its own.
@@ -105,20 +119,25 @@ impl Drawing<'_> {
         })
     }
 
-    /// The two ends of a node that is better drawn as an edge: its links are of one kind, nothing
-    /// rests on it, and it has no data or shares its dwitlit id.
+    /// The two ends of a node that is drawn as an edge.
     fn ends(&self, id: NodeId) -> Result<Option<[Reached; 2]>, Failure> {
         let node = existing(self.db, id)?;
-        let [from, to] = &Vec::from_iter(node.links().take(3))[..] else { return Ok(None) };
-        let is_edge = from.target().is_some() == to.target().is_some()
-            && (node.data().is_empty()
-                || Self::place(self.db, node.dwitlit_id().into())?.internal_id.is_none())
-            && self.db.iterate_specific_backlinks(id)?.into_iter().flatten().next().is_none();
-        Ok(if is_edge { Some([self.end_of(from)?, self.end_of(to)?]) } else { None })
+        let [from, to] = &Vec::from_iter(node.links().take(2))[..] else { return Ok(None) };
+        Ok(if is_edge(self.db, &node)? {
+            Some([self.end_of(from)?, self.end_of(to)?])
+        } else {
+            None
+        })
+    }
+
+    fn is_literal(&self, lead: &Lead) -> bool {
+        let Lead::Backlink(Kind::General, source) = lead else { return false };
+        // A node that cannot be read stays in, and fails the request when its turn comes.
+        matches!(self.db.get_data_node(*source), Ok(Some(node)) if JsonLiteral::of(&node).is_some())
     }
 
     fn edge(&self, lead: Lead) -> Result<Edge, Failure> {
-        let (centre, node) = (self.centre.clone(), |id: NodeId| Self::place(self.db, id.into()));
+        let (centre, node) = (self.centre.clone(), |id: NodeId| drawn_place(self.db, id.into()));
         let (kind, [from, to], relation) = match lead {
             Lead::Link(link) => {
                 let kind = if link.target().is_some() { Kind::Specific } else { Kind::General };
@@ -146,12 +165,14 @@ pub async fn around(State(app): Shared, Params(asking): Params<Asking>) -> Answe
     let read = app.engine.query(asking.at, move |db| {
         let drawing = Drawing {
             db,
-            centre: Reached { depth: 0, ..Drawing::place(db, Place::parse(&asking.place))? },
+            centre: Reached { depth: 0, ..drawn_place(db, Place::parse(&asking.place))? },
         };
+        let is_left_out = |lead: &Lead| asking.literals == Some(false) && drawing.is_literal(lead);
         let leads = drawing
             .leads()?
             .zip(1..=MOST_EDGES)
-            .filter(|(lead, count)| *count > given || lead.is_err());
+            .filter(|(lead, count)| *count > given || lead.is_err())
+            .filter(|(lead, _)| !lead.as_ref().is_ok_and(is_left_out));
         let page =
             paged(db, limit, leads.map(|(lead, count)| Ok((lead?, count))), |(lead, count)| {
                 Ok(Item { value: drawing.edge(lead)?, cursor: count.to_string(), size: 0 })

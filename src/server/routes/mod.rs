@@ -4,8 +4,10 @@ mod around;
 mod changes;
 mod compact;
 mod indexes;
+mod labels;
 mod listings;
 mod nodes;
+mod places;
 mod queries;
 mod sql;
 mod sync;
@@ -33,15 +35,15 @@ pub const FEED: &str = "/v1/changes";
 /// Whether a request is cancelled when its client leaves. The others are small writes, which end soon
 /// anyway, and work such as a compaction that is worth finishing.
 pub fn ends_with_client(method: &Method, path: &str) -> bool {
-    const LONG_POSTS: [&str; 5] =
-        ["/v1/select", "/v1/sql", "/v1/remove", "/v1/import", "/v1/merge"];
+    const LONG_POSTS: [&str; 6] =
+        ["/v1/select", "/v1/places", "/v1/sql", "/v1/remove", "/v1/import", "/v1/merge"];
     method.is_safe() || LONG_POSTS.contains(&path)
 }
 
 type Shared = State<Arc<App>>;
 
 /// Every path of the API. A test holds `openapi.json` to this list.
-pub fn api() -> [(&'static str, MethodRouter<Arc<App>>); 33] {
+pub fn api() -> [(&'static str, MethodRouter<Arc<App>>); 35] {
     [
         ("/v1/nodes", get(listings::nodes).post(nodes::set)),
         ("/v1/nodes/{n}", get(nodes::get).patch(nodes::set_flag).delete(nodes::remove)),
@@ -59,6 +61,8 @@ pub fn api() -> [(&'static str, MethodRouter<Arc<App>>); 33] {
         ("/v1/remove", post(queries::remove)),
         ("/v1/ids", get(walks::ids)),
         ("/v1/around", get(around::around)),
+        ("/v1/labels", get(labels::labels)),
+        ("/v1/places", post(places::places)),
         ("/v1/reach", get(walks::reach)),
         ("/v1/path", get(walks::path)),
         ("/v1/sql", post(sql::query)),

@@ -34,6 +34,7 @@ fn samples(operation: &str) -> Vec<Value> {
             json!({"without": [{"internal_ids": [1]}, {"any_of": [{"all_of": []}]}]}),
             json!({}),
         ],
+        "places" => vec![json!({"places": [1, WORD]})],
         "removeNodes" => vec![json!({"with_dependents": {"prefix": "none"}})],
         "sql" if cfg!(feature = "sql") => {
             vec![json!({"sql": "SELECT ?, ?", "params": [{"base64": WORD}, {"infinity": 1}]})]

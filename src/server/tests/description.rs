@@ -34,6 +34,7 @@ fn the_description_has_exactly_the_servers_routes_parameters_and_shapes() {
                 (_, "/v1/graph") => r#"{"nodes":[{"dwitlit_id":"b"}]}"#,
                 (_, "/v1/indexes") => r#"{"name":"new","key":["id"]}"#,
                 (_, "/v1/select" | "/v1/remove") => r#"{"prefix":"a"}"#,
+                (_, "/v1/places") => r#"{"places":[1,9,"a"]}"#,
                 (_, "/v1/sql") => r#"{"sql":"SELECT *, 0.5, NULL FROM nodes"}"#,
                 _ => r#"{"dwitlit_id":"b"}"#,
             };

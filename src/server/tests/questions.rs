@@ -54,6 +54,76 @@ fn a_relation_is_an_edge_and_an_id_with_one_node_is_that_node() {
     assert_eq!(ends, [json!([1]), json!(["knows"]), json!(["cy"])]);
 }
 
+const RDFS_LABEL: &str = "http://www.w3.org/2000/01/rdf-schema#label";
+
+fn add(it: &Fixture, name: &str, links: &[&str], data: Value) {
+    let links = Vec::from_iter(links.iter().map(|to| Link::general(*to)));
+    let id = crate::escape_name(name).unwrap();
+    it.db.set_data_node(&id, &links, data.to_string().as_bytes(), None).unwrap();
+}
+
+#[test]
+fn a_caption_comes_from_a_field_or_a_literal() {
+    let it = Fixture::new();
+    add(&it, "7", &[], json!({"label": "Worse", "Name": "Kennedy"}));
+    add(&it, "note", &[], json!({"title": "Old"}));
+    add(&it, "note", &[], json!({"title": "é".repeat(500)}));
+    for n in 0..40 {
+        add(&it, "flight", &["7", "etna"], json!({"name": format!("Flight {n}")}));
+    }
+    add(&it, RDFS_LABEL, &["etna"], json!({"value": "Ätna", "language": "de"}));
+    add(&it, RDFS_LABEL, &["etna"], json!({"value": "Etna", "language": "en-gb"}));
+    add(&it, "urn:my#name", &["fuji"], json!({"value": "Fuji"}));
+
+    let asked = json!({"places": ["7", 2, "note", "flight", "etna", "fuji", "a b@1", 99]});
+    let found = &it.ask("POST /v1/places", &asked.to_string()).json()["places"];
+    let long = "é".repeat(120) + "…";
+    let captions = json!(["Kennedy", "Old", long, null, "Etna", "Fuji", null, null]);
+    assert_eq!(each(found, "/caption"), captions);
+    assert_eq!(found[0]["place"]["internal_id"], 1);
+    assert_eq!((&found[6]["place"]["name"], &found[7]), (&json!("a b@1"), &Value::Null));
+
+    let too_many = json!({"places": vec![1; 1001]}).to_string();
+    assert_eq!(it.ask("POST /v1/places", &too_many).refusal(), (400, "limit_exceeded".into()));
+}
+
+#[test]
+fn labels_are_counted_by_direction_and_literals_can_be_left_out_of_a_drawing() {
+    let it = with_people(LIMITS);
+    add(&it, RDFS_LABEL, &["bob"], json!({"value": "Bob"}));
+    add(&it, "knows", &["bob", "bob"], json!({}));
+    add(&it, "essay", &["bob", "cy"], json!({"pages": 3}));
+    let at_bob = it.ask("GET /v1/labels?dwitlit_id=bob", "").json();
+    let counts = ["/outgoing", "/incoming", "/literals"].map(|it| each(&at_bob["labels"], it));
+    assert_eq!(counts, [json!([1, 0]), json!([2, 0]), json!([0, 1])]);
+    assert_eq!((&at_bob["others"], &at_bob["truncated"]), (&json!(1), &json!(false)));
+    assert_eq!(each(&it.ask("GET /v1/labels", "").json()["labels"], "/outgoing"), json!([3, 0]));
+
+    let drawn = |more| it.ask(&format!("GET /v1/around?place=bob{more}"), "").json();
+    let count = |page: Value| page["items"].as_array().unwrap().len();
+    assert_eq!(count(drawn("")), count(drawn("&literals=false")) + 1);
+}
+
+#[test]
+fn the_labels_of_a_hub_and_of_a_large_database_come_from_a_sample() {
+    let it = Fixture::new();
+    let fill = it.db.write(|tx| {
+        for n in 0..12_000 {
+            let label = if n < 11_900 { ["a", "b", "c"][n % 3] } else { "late" };
+            let far = format!("n{n}");
+            tx.set_data_node(label, &[Link::general("hub"), Link::general(&far)], b"", None)?;
+        }
+        Ok::<_, crate::Error>(())
+    });
+    fill.unwrap();
+    for query in ["", "?dwitlit_id=hub"] {
+        let found = it.ask(&format!("GET /v1/labels{query}"), "").json();
+        let counts: Vec<u64> = serde_json::from_value(each(&found["labels"], "/outgoing")).unwrap();
+        assert!(counts.len() == 4 && counts.iter().sum::<u64>() <= 10_000, "{found}");
+        assert_eq!(found["truncated"], true);
+    }
+}
+
 #[test]
 fn a_walk_comes_in_pages_and_ends_at_the_limit_on_places() {
     let it = with_people(Limits { places: 3, ..LIMITS });

@@ -1,6 +1,6 @@
 //! `dwitlit path`
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use dwitlit::Place;
 
 use crate::location::Source;
@@ -34,12 +34,7 @@ pub fn run(Args { source, from, to, steps, limit }: Args, out: &mut Output) -> R
     let reader = source.open()?;
     let (from, to) = (from.within(&reader)?, to.within(&reader)?);
     steps.note_unknown_labels(&reader);
-    let advice = match (steps.both, steps.via.is_empty()) {
-        (false, _) => "; --both also takes steps in reverse",
-        (true, true) => "; --via goes by relations",
-        (true, false) => "",
-    };
-    let none = format!("there is no such path from {from} to {to}{advice}");
-    let path = reader.path(steps.walk(from), to)?.context(none)?;
+    let path = reader.path(steps.walk(from.clone()), to.clone())?;
+    let path = path.ok_or_else(|| steps.no_path(&reader, &from, &to))?;
     limit.of(path.into_iter()).try_for_each(|place| steps::print(place, out))
 }

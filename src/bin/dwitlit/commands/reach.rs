@@ -33,6 +33,10 @@ pub struct Args {
 pub fn run(args: Args, out: &mut Output) -> Result<()> {
     let reader = args.source.open()?;
     args.steps.note_unknown_labels(&reader);
-    let places = reader.reach(args.steps.walk(args.start.within(&reader)?))?;
+    let start = args.start.within(&reader)?;
+    let mut places = reader.reach(args.steps.walk(start.clone()))?.peekable();
+    if places.peek().is_none() {
+        args.steps.note_dead_end(&reader, &start);
+    }
     args.limit.of(places).try_for_each(|place| steps::print(place?, out))
 }

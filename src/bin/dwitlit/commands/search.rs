@@ -1,12 +1,14 @@
 //! `dwitlit search`
 
+use std::collections::HashMap;
 use std::io::Write;
 
 use anyhow::Result;
-use dwitlit::__command::JsonSnippet;
-use dwitlit::{SearchHit, Snippet};
+use dwitlit::__command::{JsonSnippet, is_rdf_literal};
+use dwitlit::{Node, SearchHit, Snippet};
 use serde_json::json;
 
+use crate::labels;
 use crate::location::Source;
 use crate::output::{Output, name, printable};
 use crate::selection::{self, Limit};
@@ -15,6 +17,7 @@ use crate::selection::{self, Limit};
 #[command(
     after_help = "All the words must occur. A query can also have \"a phrase\", prefix*, a OR b, and -without.
 The best come first, each with its internal id, dwitlit id, score and a snippet.
+An RDF literal also shows its subject, and a relation its two ends.
 
 Examples:
   dwitlit index create notes.dwdb words --text data
@@ -35,7 +38,12 @@ pub struct Args {
 
 pub fn run(args: Args, out: &mut Output) -> Result<()> {
     let query = selection::search(&args.query, args.index.as_deref()).snippets();
-    for hit in args.limit.of(args.source.open()?.search(query)?) {
+    let reader = args.source.open()?;
+    let mut shared = HashMap::new();
+    let mut is_shared = |label: &str| {
+        *shared.entry(label.to_owned()).or_insert_with(|| labels::is_shared(&reader, label))
+    };
+    for hit in args.limit.of(reader.search(query)?) {
         let SearchHit { node, score, snippet, .. } = hit?;
         let snippet = snippet.unwrap_or_default();
         if out.json {
@@ -45,12 +53,22 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
                 out,
                 "{}  {}  {score:.2}  {}",
                 node.id(),
-                name(node.dwitlit_id()),
+                title(&node, &mut is_shared),
                 marked(&snippet)
             )?;
         }
     }
     Ok(())
+}
+
+/// A node's dwitlit id. That of a literal or a relation is only a label, so what it is about follows.
+fn title(node: &Node, is_shared: impl FnOnce(&str) -> bool) -> String {
+    let label = name(node.dwitlit_id());
+    match &Vec::from_iter(node.links().take(2).map(|link| name(link.dwitlit_id())))[..] {
+        [subject] if is_rdf_literal(node) => format!("{label} of {subject}"),
+        [from, to] if labels::is_edge(node, is_shared) => format!("{label} from {from} to {to}"),
+        _ => label,
+    }
 }
 
 /// On one line, with brackets around the matches.

@@ -1,0 +1,60 @@
+//! Finding out which relations a database has, by reading a bounded number of nodes.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use dwitlit::__command::{looked_up_label, shell_word};
+use dwitlit::{Node, NodeQuery, unescape_name};
+
+use crate::location::Reader;
+
+/// How many nodes are read from each end of a listing. It is one page of a server's.
+const SAMPLE: usize = 1000;
+/// How many of the commonest dwitlit ids in a sample are considered as labels.
+const MOST_CANDIDATES: usize = 20;
+
+/// Whether a node does no more than join two things, as a row of an edge list does. An article
+/// that cites two others is a relation too, but nobody would call its id a label.
+pub fn is_edge(node: &Node, is_shared: impl FnOnce(&str) -> bool) -> bool {
+    has_two_like_links(node) && (node.data().is_empty() || is_shared(node.dwitlit_id()))
+}
+
+fn has_two_like_links(node: &Node) -> bool {
+    node.links().len() == 2 && node.links().filter(|link| link.target().is_some()).count() != 1
+}
+
+/// Whether several nodes have this dwitlit id.
+pub fn is_shared(reader: &Reader, dwitlit_id: &str) -> bool {
+    reader.select(NodeQuery::with_dwitlit_id(dwitlit_id)).nth(1).is_some()
+}
+
+/// The labels among the oldest and the newest nodes of `query`, the commonest first.
+pub fn among(reader: &Reader, query: NodeQuery) -> Vec<String> {
+    let ends = [query.clone(), query.newest_first()];
+    let sample =
+        ends.into_iter().flat_map(|it| reader.select(it).map_while(Result::ok).take(SAMPLE));
+    let mut found = BTreeMap::new();
+    for node in sample.filter(has_two_like_links) {
+        found.entry(node.dwitlit_id().to_owned()).or_insert((0, node)).0 += 1;
+    }
+    let mut found = Vec::from_iter(found);
+    found.sort_by_key(|(_, (count, _))| Reverse(*count));
+    found.truncate(MOST_CANDIDATES);
+    found.retain(|(_, (_, node))| is_edge(node, |label| is_shared(reader, label)));
+    found.into_iter().map(|(label, _)| label).collect()
+}
+
+/// A label as one word that a shell passes on, and that `--via` reads as this very label. Where its
+/// plain name would not do, the escaped one is used.
+pub fn word(label: &str) -> String {
+    let (stem, star) = label.strip_suffix('*').map_or((label, ""), |stem| (stem, "*"));
+    let plain = unescape_name(stem).into_owned() + star;
+    let is_printable = |c: char| "'\"\\".contains(c) || c.escape_debug().len() == 1;
+    let is_usable = plain.chars().all(is_printable) && looked_up_label(&plain) == label;
+    shell_word(if is_usable { &plain } else { label })
+}
+
+/// `--via knows`
+pub fn option(label: &str) -> String {
+    format!("--via{}{}", if label.starts_with('-') { "=" } else { " " }, word(label))
+}
