@@ -153,6 +153,24 @@ pub enum Error {
         reason: String,
     },
 
+    /// A walk cannot be made as it was asked for, such as by weight without a label.
+    #[error("{reason}")]
+    #[non_exhaustive]
+    InvalidWalk {
+        /// What is wrong.
+        reason: String,
+    },
+
+    /// A walk by weight came to a relation whose weight is missing, negative, too large or no number.
+    #[error("the relation {reason}")]
+    #[non_exhaustive]
+    InvalidWeight {
+        /// The relation.
+        relation: NodeId,
+        /// Its label and ends, and what is wrong with it.
+        reason: String,
+    },
+
     /// A statement is not valid SQL, would write, or has failed.
     #[error("{message}")]
     #[non_exhaustive]
@@ -308,6 +326,10 @@ impl Error {
 
     pub(crate) fn invalid_index(index: &str, reason: impl Display) -> Self {
         Self::InvalidIndex { index: format!("{index:.80}"), reason: printable(&reason.to_string()) }
+    }
+
+    pub(crate) fn invalid_walk(reason: impl Display) -> Self {
+        Self::InvalidWalk { reason: printable(&reason.to_string()) }
     }
 
     pub(crate) fn at_line(line: u64, reason: impl Display) -> Self {

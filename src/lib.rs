@@ -29,6 +29,7 @@
 //! | query the graph and its history | [`Readable`] |
 //! | find nodes by their fields or words | [`Database::create_index`], [`IndexQuery`], [`SearchQuery`] |
 //! | walk it, or ask in SQL | [`Walk`], and `Sql` with the `sql` feature |
+//! | rank its places, or find its components | [`Readable::rank`], [`Readable::components`] |
 //! | import and export | [`interchange`] |
 //! | keep copies in step | `SyncOptions`, with the `sync` feature |
 //! | use memory, a file, a server or PostgreSQL alike | [`Store`], and the features `server`, `client` and `postgres` |
@@ -100,7 +101,7 @@ pub use engine::model::{
 };
 pub use engine::query::{
     BacklinkQuery, Change, ChangeKind, IdRange, IndexInfo, IndexQuery, Iter, LinkTarget, NodeQuery,
-    Place, Reached, Readable, SearchHit, SearchQuery, Snapshot, Snippet, Stats, Walk,
+    Place, Reached, Readable, Relations, SearchHit, SearchQuery, Snapshot, Snippet, Stats, Walk,
 };
 pub use engine::state::Cancel;
 pub use engine::tools::{CheckReport, Piece, PieceKind, Problem, SalvageReport, inspect, salvage};

@@ -73,6 +73,8 @@ impl From<Error> for Failure {
             Error::NoSuchIndex { .. } => (StatusCode::NOT_FOUND, "no_such_index"),
             Error::NoTextIndex { .. } => (StatusCode::NOT_FOUND, "no_text_index"),
             Error::InvalidIndex { .. } => (StatusCode::BAD_REQUEST, "invalid_index"),
+            Error::InvalidWalk { .. } => (StatusCode::BAD_REQUEST, "invalid_walk"),
+            Error::InvalidWeight { .. } => (StatusCode::CONFLICT, "invalid_weight"),
             Error::IndexNotReady { .. } => (StatusCode::CONFLICT, "index_not_ready"),
             Error::NeedsFeature { .. } => (StatusCode::NOT_IMPLEMENTED, "needs_feature"),
             Error::Sql { .. } => (StatusCode::BAD_REQUEST, "sql"),

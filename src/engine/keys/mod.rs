@@ -3,7 +3,7 @@
 //! No key holds a zero byte, so each can head a posting list just as a dwitlit id does.
 
 mod definition;
-mod fields;
+pub mod fields;
 mod indexer;
 mod node_keys;
 pub mod number;
@@ -14,6 +14,7 @@ pub mod words;
 pub use definition::{IndexDefinition, IndexType};
 pub use indexer::{Indexer, Subject};
 pub use node_keys::Keys;
+pub use part::Part;
 pub use value::IndexValue;
 
 /// The most indexes that a database can have.

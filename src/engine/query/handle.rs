@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::VecDeque;
 
+use super::algorithms::Listing;
 use super::lookup::{Lookup, pipeline};
 use super::{Iter, Snapshot, Watch};
 use crate::engine::index::{IndexKind, Key, Posting};
@@ -72,6 +73,20 @@ pub fn iterate<T>(
     step: impl FnMut(&State) -> Checked<Option<T>> + Send + Sync + 'static,
 ) -> Iter<T> {
     listing(source, |reading| reading.iterate(step))
+}
+
+/// An iterator over the answer that `compute` gives for what `source` sees.
+pub fn computed<T: Copy + Send + Sync + 'static>(
+    source: &(impl Source + ?Sized),
+    compute: impl FnOnce(&State) -> Result<Listing<T>>,
+) -> Iter<(String, T)> {
+    try_listing(source, |reading| {
+        let (listing, mut given) = (compute(reading.state())?, 0);
+        Ok(reading.lend(move |view| {
+            given += 1;
+            listing.get(view.state(), given - 1)
+        }))
+    })
 }
 
 impl<S: Source + ?Sized> Reading<'_, S> {

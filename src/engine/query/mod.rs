@@ -1,5 +1,6 @@
 //! Reading: every query, written once against a [`State`](crate::engine::state::State).
 
+pub mod algorithms;
 mod among;
 mod backlinks;
 mod dependencies;
@@ -27,6 +28,7 @@ mod spelling;
 mod stats;
 pub mod walk;
 
+pub use algorithms::Relations;
 pub use backlinks::{BacklinkQuery, LinkTarget};
 pub use find::IndexQuery;
 pub use handle::{Inside, Source};

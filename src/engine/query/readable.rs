@@ -1,11 +1,11 @@
 //! The reading functions that databases, snapshots and transactions share.
 
 use super::dependencies::{Closure, Way};
-use super::handle::{Inside, Source, iterate, listing, read, try_listing, with_lookup};
+use super::handle::{Inside, Source, computed, iterate, listing, read, try_listing, with_lookup};
 use super::walk::{Reach, shortest_path};
 use super::{
     BacklinkQuery, Change, IdRange, IndexInfo, IndexQuery, Iter, List, NodeQuery, Place, Reached,
-    SearchHit, SearchQuery, Snapshot, Stats, Walk, history,
+    Relations, SearchHit, SearchQuery, Snapshot, Stats, Walk, algorithms, history,
 };
 use crate::engine::index::IndexKind;
 use crate::engine::model::{
@@ -280,6 +280,93 @@ pub trait Readable: Source {
     /// A dwitlit id that no node has or links to has no path, not even to itself.
     fn path(&self, walk: Walk, end: Place) -> Result<Option<Vec<Reached>>> {
         read(self, |reading| shortest_path(reading.state(), walk, end))
+    }
+
+    /// The way from a [`Walk`]'s start to `end` with the least sum of weights, or `None` if there is
+    /// none. Each place comes with its distance from the start. Of equal sums, the fewest steps win.
+    ///
+    /// The walk must go [`via`](Walk::via) relations. A relation's weight is the number in a JSON
+    /// `field` of its data, which is written as for an [index](crate::IndexDefinition). That needs the
+    /// `json` feature. With a [`depth`](Walk::depth), only ways of at most so many steps count.
+    ///
+    /// It searches from both ends, and reads only the weights that it comes to. If one of those is
+    /// missing, negative or no number, it fails with [`Error::InvalidWeight`].
+    ///
+    /// ```
+    /// # #[cfg(feature = "json")] {
+    /// use dwitlit::*;
+    ///
+    /// let db = Database::in_memory();
+    /// for (from, to, km) in [("a", "c", 9), ("a", "b", 2), ("b", "c", 3)] {
+    ///     let data = format!(r#"{{"km":{km}}}"#);
+    ///     db.set_data_node("road", &[Link::general(from), Link::general(to)], data.as_bytes(), None)?;
+    /// }
+    /// let path = db.path_by_weight(Walk::starting_at("a").via("road"), "c".into(), ".km")?.unwrap();
+    /// let stops = path.iter().map(|(place, km)| (&*place.dwitlit_id, *km));
+    /// assert!(stops.eq([("a", 0.0), ("b", 2.0), ("c", 5.0)]));
+    /// # }
+    /// # Ok::<(), dwitlit::Error>(())
+    /// ```
+    fn path_by_weight(
+        &self,
+        walk: Walk,
+        end: Place,
+        field: &str,
+    ) -> Result<Option<Vec<(Reached, f64)>>> {
+        read(self, |reading| algorithms::path_by_weight(reading.state(), walk, end, field))
+    }
+
+    /// One shortest cycle through a [`Walk`]'s start, which comes first and last, or `None` if there
+    /// is none.
+    ///
+    /// A loop is a cycle of one step. A walk [both ways](Walk::both_ways) never goes there and back
+    /// by the same relation or link. If the start stands for several nodes, the cycle is the shortest
+    /// that returns to the one it left.
+    fn cycle(&self, walk: Walk) -> Result<Option<Vec<Reached>>> {
+        read(self, |reading| algorithms::cycle(reading.state(), walk))
+    }
+
+    /// Like [`cycle`](Self::cycle), with weights as in [`path_by_weight`](Self::path_by_weight).
+    fn cycle_by_weight(&self, walk: Walk, field: &str) -> Result<Option<Vec<(Reached, f64)>>> {
+        read(self, |reading| algorithms::cycle_by_weight(reading.state(), walk, field))
+    }
+
+    /// The PageRank of each dwitlit id at an end of `relations`, the highest first, and ties by id.
+    ///
+    /// The damping is 0.85, and the scores sum to 1. Each relation counts once, also beside a
+    /// parallel one, and a place with no way out shares its score among all. A score is good to about
+    /// ten digits. This call and the next two hold the whole graph in memory while they compute.
+    ///
+    /// ```
+    /// use dwitlit::*;
+    ///
+    /// let db = Database::in_memory();
+    /// for (from, to) in [("ada", "cy"), ("bob", "cy"), ("di", "ed")] {
+    ///     db.set_data_node("cites", &[Link::general(from), Link::general(to)], b"", None)?;
+    /// }
+    /// let cites = Relations::labelled(["cites"]);
+    /// assert_eq!(db.rank(cites.clone()).next().unwrap()?.0, "cy");
+    ///
+    /// let numbers = db.components(cites).map(|it| Ok(it?.1)).collect::<Result<Vec<_>>>()?;
+    /// assert_eq!(numbers, [0, 0, 0, 1, 1]);
+    /// # Ok::<(), Error>(())
+    /// ```
+    fn rank(&self, relations: Relations) -> Iter<(String, f64)> {
+        computed(self, |state| algorithms::rank(state, &relations))
+    }
+
+    /// Each dwitlit id at an end of `relations`, with the number of its connected component. The
+    /// direction of a relation makes no difference.
+    ///
+    /// Components are numbered from 0, the largest first, and those of one size by their lowest id.
+    /// The items come by component, then dwitlit id.
+    fn components(&self, relations: Relations) -> Iter<(String, u32)> {
+        computed(self, |state| algorithms::weak_components(state, &relations))
+    }
+
+    /// Like [`components`](Self::components), but two ids share one only if each reaches the other.
+    fn strong_components(&self, relations: Relations) -> Iter<(String, u32)> {
+        computed(self, |state| algorithms::strong_components(state, &relations))
     }
 
     /// The newest commit that this handle sees. A transaction sees the one it started from.
