@@ -67,9 +67,12 @@ def multigraph(relations: Sequence[Relation], direction: str | None = None) -> n
     """The steps that the tool may take when it is given the flag `direction`."""
     graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
     for source, target, _, km in relations:
-        if direction != "--backwards":
+        if direction == "--backwards":
+            graph.add_edge(target, source, km=km)
+        else:
             graph.add_edge(source, target, km=km)
-        if direction is not None:
+        # A loop counts once, as it does in networkx's undirected graphs.
+        if direction == "--both" and source != target:
             graph.add_edge(target, source, km=km)
     return graph
 
