@@ -8,7 +8,7 @@ pub use crate::interchange::source::Source;
 pub use crate::interchange::temporary::PrivateFolder;
 use crate::interchange::{Import, Imported};
 pub use crate::protocol::{JsonImported, JsonIndex, JsonPlace, JsonSnippet, JsonSqlValue};
-pub use crate::sql::is_complete;
+pub use crate::sql::{Definition, definitions, is_complete};
 pub use crate::sync::SharedFile;
 use crate::{
     Cancel, Client, Database, Iter, Node, NodeQuery, Place, Postgres, Result, interchange,

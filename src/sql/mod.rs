@@ -2,16 +2,17 @@
 
 #[allow(unsafe_code)]
 mod adapter;
-mod conditions;
+mod catalog;
 mod functions;
 #[cfg(feature = "server")]
 #[allow(unsafe_code)]
 mod heap;
 mod limits;
-mod links;
 mod maths;
-mod nodes;
-mod numerals;
+mod names;
+mod plan;
+mod table;
+mod tables;
 mod value;
 
 use std::fmt;
@@ -23,6 +24,8 @@ use rusqlite::Connection;
 use rusqlite::hooks::{AuthAction, AuthContext, Authorization};
 use rusqlite::limits::Limit;
 
+#[cfg(feature = "cli")]
+pub use catalog::{Definition, definitions};
 #[cfg(feature = "server")]
 pub use heap::HeapLimit;
 pub use value::SqlValue;
@@ -31,8 +34,8 @@ use crate::engine::query::Snapshot;
 use crate::engine::state::Cancel;
 use crate::error::{Error, Result, printable};
 use crate::locks::Unpoison;
-use adapter::Shared;
 use limits::Limits;
+use table::Shared;
 
 /// Answers SQL about one snapshot. It is SQLite's dialect, and can only read.
 ///
@@ -40,9 +43,10 @@ use limits::Limits;
 /// | --- | --- |
 /// | `nodes` | `internal_id`, `dwitlit_id`, `name`, `data`, `confirmed`, `hash` |
 /// | `links` | `source`, `link_index`, `dwitlit_id`, `target` |
+/// | `relations` | `internal_id`, `source`, `label`, `target`, `data` |
 ///
-/// `reach`, `path`, `find`, `search`, `commits` and `changes` are table-valued functions, which
-/// `docs/queries.md` describes. Nothing is copied, and conditions on ids use the engine's indexes.
+/// Walks, indexes and history are table-valued functions, such as `reach` and `find`, which
+/// `docs/sql.md` describes. Nothing is copied, and conditions on ids use the engine's indexes.
 ///
 /// ```
 /// use dwitlit::*;
@@ -95,7 +99,7 @@ impl Sql {
     ///
     /// If the snapshot [has a `Cancel`](Snapshot::with_cancel), that ends its queries too. One with
     /// a time limit also limits the work that SQLite cannot interrupt, such as a single call of
-    /// `ltrim`. Past those limits, which `docs/queries.md` lists, a query fails with
+    /// `ltrim`. Past those limits, which `docs/sql.md` lists, a query fails with
     /// [`Error::LimitExceeded`].
     pub fn new(snapshot: Snapshot) -> Result<Self> {
         let is_timed = snapshot.state().cancel.as_ref().is_some_and(Cancel::has_deadline);
@@ -115,6 +119,7 @@ impl Sql {
             snapshot,
             most_places,
             numerals: Default::default(),
+            graphs: Default::default(),
             may_hide_collation: Default::default(),
             failure: Mutex::default(),
         });
@@ -124,9 +129,10 @@ impl Sql {
             connection.set_limit(Limit::SQLITE_LIMIT_ATTACHED, 0)?;
             connection.set_limit(Limit::SQLITE_LIMIT_LENGTH, most_bytes)?;
             connection.set_limit(Limit::SQLITE_LIMIT_SQL_LENGTH, most_bytes)?;
-            adapter::register::<nodes::Nodes>(&connection, &shared)?;
-            adapter::register::<links::Links>(&connection, &shared)?;
-            functions::register(&connection, &shared)?;
+            for table in catalog::TABLES {
+                adapter::register(&connection, &shared, table)?;
+            }
+            names::register(&connection, &shared)?;
             maths::register(&connection)?;
             let limits = is_timed.then(|| Limits::on(&connection, &shared)).transpose()?;
             if let Some(cancel) = shared.snapshot.state().cancel.clone() {
@@ -184,7 +190,7 @@ impl Sql {
         self.shared.snapshot.check_usable()?;
         let failed = |error| explain(&self.shared, error);
         let text = statement;
-        self.shared.may_hide_collation.store(conditions::may_hide_collation(text), Relaxed);
+        self.shared.may_hide_collation.store(plan::may_hide_collation(text), Relaxed);
         if let Some(limits) = &self.limits {
             limits.check_paths(&self.connection, text, parameters).map_err(failed)?;
         }

@@ -1,6 +1,10 @@
-//! SQLite's five kinds of value.
+//! SQLite's five kinds of value, and how it converts between them.
+
+use std::borrow::Cow;
 
 use rusqlite::types::ValueRef;
+
+use crate::engine::model::NodeId;
 
 /// A parameter of a query, or a value in its result. Integers, floats and strings convert into one.
 #[derive(Clone, Debug, PartialEq)]
@@ -65,8 +69,44 @@ impl From<String> for SqlValue {
 }
 
 /// An id that is too high for SQLite belongs to no node, like the -1 that it becomes.
-impl From<crate::NodeId> for SqlValue {
-    fn from(id: crate::NodeId) -> Self {
+impl From<NodeId> for SqlValue {
+    fn from(id: NodeId) -> Self {
         Self::Integer(id.0.try_into().unwrap_or(-1))
     }
+}
+
+/// A value as text, unless it is `NULL`, a blob or not UTF-8.
+pub fn text(value: ValueRef<'_>) -> Option<Cow<'_, str>> {
+    match value {
+        ValueRef::Text(bytes) => str::from_utf8(bytes).ok().map(Cow::Borrowed),
+        ValueRef::Integer(integer) => Some(integer.to_string().into()),
+        ValueRef::Real(real) => Some(format!("{real:?}").into()),
+        ValueRef::Null | ValueRef::Blob(_) => None,
+    }
+}
+
+/// The number that a column of integers would be compared with. Every internal id is exact in it.
+pub fn number(value: ValueRef<'_>) -> Option<f64> {
+    match value {
+        ValueRef::Integer(integer) => Some(integer as f64),
+        ValueRef::Real(real) => Some(real),
+        ValueRef::Text(bytes) => numeral(bytes),
+        ValueRef::Null | ValueRef::Blob(_) => None,
+    }
+}
+
+/// The internal id that equals a value, if any does.
+#[inline]
+pub fn node_id(value: ValueRef<'_>) -> Option<NodeId> {
+    number(value)
+        .filter(|number| *number >= 0.0 && number.fract() == 0.0)
+        .map(|number| NodeId(number as u64))
+}
+
+/// The number that SQLite converts `text` to, if all of it up to any zero byte is one.
+pub fn numeral(text: &[u8]) -> Option<f64> {
+    let text = text.split(|&byte| byte == 0).next()?;
+    let text = str::from_utf8(text).ok()?.trim_matches([' ', '\t', '\n', '\x0b', '\x0c', '\r']);
+    // Rust alone also reads `inf` and `nan`.
+    text.parse().ok().filter(|_| text.bytes().any(|byte| byte.is_ascii_digit()))
 }

@@ -76,3 +76,45 @@ fn sql_prints_tables_json_and_csv_in_which_text_stays_text() {
         );
     });
 }
+
+#[test]
+fn dot_commands_describe_the_tables_as_a_query_and_in_a_script() {
+    on_file_and_url(|shell, db| {
+        let links =
+            "links\n  source INTEGER, link_index INTEGER, dwitlit_id TEXT, target INTEGER\n";
+        assert_eq!(sql(shell, db, ".schema LINKS;"), links);
+        assert!(sql(shell, db, ".schema").contains("\nplain_name(id)\n"));
+        assert!(sql(shell, db, ".tables").contains("\nrelations "));
+        assert!(sql(shell, db, ".help").contains(".schema [NAME]"));
+        assert!(sql(shell, db, ".schema edges").contains("no table or function is called edges"));
+        shell.fails(&format!("sql {db} .dump"), ".dump is not one of .tables");
+
+        // Inside a statement, a line may start with a dot.
+        let script = b"-- first\n.schema links\nSELECT\n.5 AS a;\n.quit\nSELECT nonsense;";
+        let printed = shell.feed(&format!("sql {db}"), script);
+        assert!(printed.status.success());
+        assert_eq!(String::from_utf8(printed.stdout).unwrap(), format!("{links}a\n---\n0.5\n"));
+    });
+    Shell::new().fails("sql missing.dwdb .tables", "missing.dwdb");
+}
+
+#[test]
+fn the_schema_has_the_columns_that_queries_give() {
+    let shell = Shell::with_sky();
+    for line in shell.ok("sql db .schema --json").lines() {
+        let entry: serde_json::Value = serde_json::from_str(line).unwrap();
+        let [name, arguments, columns] =
+            ["name", "arguments", "columns"].map(|field| entry[field].as_str().unwrap());
+        if columns.is_empty() {
+            assert_eq!(
+                sql(&shell, "db --json", &format!("SELECT {name}('a') a")),
+                "{\"a\":\"a\"}\n"
+            );
+            continue;
+        }
+        let given = arguments.split_terminator(", ").map(|it| format!(" AND {it} = 1"));
+        let query = format!("SELECT * FROM {name} WHERE 0{}", String::from_iter(given));
+        let names = columns.split(", ").map(|it| format!("{:?}", it.split(' ').next().unwrap()));
+        assert_eq!(sql(&shell, "db --csv", &query).trim_end(), Vec::from_iter(names).join(","));
+    }
+}

@@ -58,3 +58,5 @@ pub use stats::Stats;
 #[cfg(feature = "sync")]
 pub use walk::ends;
 pub use walk::{Direction, Place, Reached, Walk};
+#[cfg(feature = "sql")]
+pub use walk::{Reach, Seen};

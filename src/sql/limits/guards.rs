@@ -13,7 +13,8 @@ use super::paths::continuations;
 use crate::engine::model::check_limit;
 use crate::error::Result;
 use crate::locks::Unpoison;
-use crate::sql::adapter::{self, Shared};
+use crate::sql::adapter;
+use crate::sql::table::Shared;
 
 /// A set, pattern or patch this short is allowed with any text, since the time is then linear.
 const ALWAYS_ALLOWED: u64 = 100;

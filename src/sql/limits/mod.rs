@@ -15,7 +15,7 @@ use std::sync::Arc;
 use rusqlite::Connection;
 
 use super::SqlValue;
-use super::adapter::Shared;
+use super::table::Shared;
 use crate::engine::model::check_limit;
 use guards::Guards;
 pub use paths::{is_root_column, root_error};

@@ -62,6 +62,17 @@ fn joins_and_recursive_queries_seek() {
         ),
         ("SELECT * FROM nodes JOIN reach('a') USING (internal_id)", "internal_id="),
         (up, "target="),
+        ("SELECT * FROM relations WHERE source = 'a' AND label = 'b'", "source=,label="),
+        ("SELECT * FROM relations WHERE label IN ('a', 'b')", "label IN"),
+        ("SELECT * FROM links WHERE dwitlit_id = escape_name('é')", "dwitlit_id="),
+        (
+            "SELECT * FROM relations a JOIN relations b ON a.target = b.source WHERE b.target = 'a'",
+            "target=",
+        ),
+        (
+            "WITH RECURSIVE far(name) AS (SELECT 'a' UNION SELECT target FROM relations JOIN far ON source = name WHERE label = 'b') SELECT * FROM far",
+            "source=,label=",
+        ),
     ] {
         let plan = ask(&sql, &format!("EXPLAIN QUERY PLAN {query}"));
         assert!(plan.contains(expected) && !plan.contains(":all"), "{plan}");
@@ -145,11 +156,26 @@ fn a_snapshots_cancel_ends_a_query_in_sqlite_and_in_every_table() {
     let db = Database::in_memory();
     db.create_index(IndexDefinition::key("k", ["data"])).unwrap();
     for n in 0..5 {
-        set(&db, &format!("n{n}"), &[Link::general(&format!("n{}", n + 1))], b"");
+        set(
+            &db,
+            &format!("n{n}"),
+            &[Link::general(&format!("n{}", n + 1)), Link::general("end")],
+            b"",
+        );
     }
     let endless =
         "(WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT * FROM n)";
-    for from in [endless, "nodes", "links", "reach(1)", "find('k')", "commits", "changes"] {
+    for from in [
+        endless,
+        "nodes",
+        "links",
+        "relations",
+        "relations WHERE source IN ('n1', 'n2')",
+        "reach(1)",
+        "find('k')",
+        "commits",
+        "changes",
+    ] {
         let (cancel, mut rows) = (Cancel::new(), 0);
         let sql = Sql::new(db.snapshot().unwrap().with_cancel(cancel.clone())).unwrap();
         let outcome = sql.for_each(&format!("SELECT 1 FROM {from}"), &[], |_, _| {
@@ -168,6 +194,65 @@ fn a_walk_gives_plain_names() {
     set(&db, "a", &[Link::general(&escape_name("Zoë").unwrap())], b"");
     let sql = Sql::new(db.snapshot().unwrap()).unwrap();
     assert_eq!(ask(&sql, "SELECT plain_name FROM reach(1)"), "Zoë");
+}
+
+#[test]
+fn grouping_by_a_name_needs_no_sort_and_counts_a_hub_in_every_segment() {
+    let scratch = Scratch::new();
+    let db = Options::new().tail_limit(700).open(&scratch).unwrap();
+    let mut relations = Vec::new();
+    for start in (0..2000).step_by(250) {
+        let mut transaction = db.begin_write().unwrap();
+        for n in start..start + 250 {
+            let target = if n % 4 == 0 { "Zug" } else { "Z_.C3BCrich" };
+            let links = [Link::general(&format!("n{n}")).into_owned(), Link::general(target)];
+            let label = if n % 100 == 1 { "boat" } else { "train" };
+            relations.push(transaction.set_data_node(label, &links, b"", None).unwrap().unwrap());
+        }
+        transaction.commit().unwrap();
+    }
+    _ = db.remove_data_node(relations[2]).unwrap();
+    let sql = Sql::new(db.snapshot().unwrap()).unwrap();
+    for (rows, expected) in [
+        ("target, count(*) FROM relations", "Zürich 1499; Zug 500"),
+        ("target, count(*) FROM relations WHERE label = 'train'", "Zürich 1479; Zug 500"),
+        ("target, count(*) FROM relations WHERE label = 'boat'", "Zürich 20"),
+        ("label, count(*) FROM relations", "train 1979; boat 20"),
+        ("source, count(*) FROM relations", "n0 1; n1 1"),
+        ("dwitlit_id, count(*) FROM links", "Z_.C3BCrich 1499; Zug 500"),
+    ] {
+        let query = format!("SELECT {rows} GROUP BY 1 ORDER BY 2 DESC LIMIT 2");
+        assert_eq!(ask(&sql, &query), expected);
+        let plan = ask(&sql, &format!("EXPLAIN QUERY PLAN {query}"));
+        assert!(!plan.contains("GROUP BY"), "{plan}");
+    }
+}
+
+#[test]
+fn the_name_functions_convert_both_ways() {
+    let sql = Sql::new(Database::in_memory().snapshot().unwrap()).unwrap();
+    for (call, expected) in [
+        ("escape_name('Zürich')", "Z_.C3BCrich"),
+        ("plain_name('Z_.C3BCrich')", "Zürich"),
+        ("plain_name('a_.41'), plain_name('no id')", "a_.41 no id"),
+        ("plain_name(NULL), escape_name(NULL), typeof(escape_name(7))", "Null Null text"),
+    ] {
+        assert_eq!(ask(&sql, &format!("SELECT {call}")), expected);
+    }
+    assert_matches!(sql.query("SELECT escape_name('')", &[]), Err(Error::InvalidId { .. }));
+    assert_matches!(sql.query("SELECT plain_name(x'ff')", &[]), Err(Error::Sql { .. }));
+}
+
+#[test]
+fn a_query_may_use_the_names_of_tables_and_functions_for_its_own() {
+    let db = Database::in_memory();
+    set(&db, "a", &[Link::general("Zo_.C3AB"), Link::general("b")], b"");
+    let sql = Sql::new(db.snapshot().unwrap()).unwrap();
+    for name in ["relations", "rank", "components", "cycle"] {
+        assert_eq!(ask(&sql, &format!("WITH {name}(n) AS (SELECT 7) SELECT * FROM {name}")), "7");
+    }
+    let both = "SELECT plain_name, plain_name(dwitlit_id) FROM reach(1) LIMIT 1";
+    assert_eq!(ask(&sql, both), "Zoë Zoë");
 }
 
 #[test]

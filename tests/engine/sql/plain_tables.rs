@@ -44,6 +44,10 @@ const NAMES: &[&str] = &[
     "9007199254740992.0",
 ];
 
+/// Ids that `escape_name` never makes, the escape of one of them, which has the same name, and an
+/// id that reads as another's escape.
+const ODD_IDS: &[&str] = &["a_.41", "a_.4_.31", "_.37", "a_.2_.30b"];
+
 /// With each of SQLite's affinities, and with none.
 const CONSTANTS: &[&str] = &[
     "NULL",
@@ -77,6 +81,9 @@ const CONSTANTS: &[&str] = &[
     "'ab'",
     "'a b'",
     "'a_.20b'",
+    "'a_.41'",
+    "'a_.4_.31'",
+    "'a*'",
     "'é'",
     "''",
     "char(97, 0)",
@@ -121,6 +128,7 @@ const PATTERNS: &[&str] = &[
 const NODE: &str =
     "internal_id INTEGER, dwitlit_id TEXT, name TEXT, data, confirmed INTEGER, hash TEXT";
 const LINK: &str = "source INTEGER, link_index INTEGER, dwitlit_id TEXT, target INTEGER";
+const RELATION: &str = "internal_id INTEGER, source TEXT, label TEXT, target TEXT, data";
 const PLACE: &str = "dwitlit_id TEXT, internal_id INTEGER, depth INTEGER, plain_name TEXT";
 
 fn pick<T: Copy>(rng: &mut Rng, items: &[T]) -> T {
@@ -131,10 +139,13 @@ fn fill(db: &Database, rng: &mut Rng) {
     db.create_index(IndexDefinition::key("k", [".x", ".y"])).unwrap();
     db.create_index(IndexDefinition::text("words", [".text"])).unwrap();
     let mut nodes = Vec::<(String, NodeId)>::new();
-    let any_id = |rng: &mut Rng| escape_name(pick(rng, NAMES)).unwrap().into_owned();
-    for n in 0..32 {
-        let links = Vec::from_iter((0..rng.usize(..3)).map(|_| {
-            match rng.choice(&nodes).filter(|_| rng.bool()) {
+    let any_id = |rng: &mut Rng| match rng.u8(..5) {
+        0 => pick(rng, ODD_IDS).to_owned(),
+        _ => escape_name(pick(rng, NAMES)).unwrap().into_owned(),
+    };
+    for n in 0..44 {
+        let links = Vec::from_iter((0..pick(rng, &[0, 1, 2, 2, 2, 3])).map(|_| {
+            match rng.choice(&nodes).filter(|_| rng.u8(..4) == 0) {
                 Some((id, node)) => Link::specific(id, *node).into_owned(),
                 None => Link::general(&any_id(rng)).into_owned(),
             }
@@ -145,11 +156,17 @@ fn fill(db: &Database, rng: &mut Rng) {
             1 => vec![0xff, n],
             _ => format!(r#"{{"n":{n},"x":{x},"y":{y},"text":"word{}"}}"#, n % 2).into_bytes(),
         };
-        let id = any_id(rng);
+        // Only a segment whose relations share labels gets an index of them.
+        let is_shared = links.len() > 1 && n < 30 && rng.u8(..4) > 0;
+        let id = if is_shared { pick(rng, &["a_.41", "007"]).to_owned() } else { any_id(rng) };
         let node = db.set_data_node(&id, &links, &data, Some(rng.bool())).unwrap().unwrap();
         nodes.push((id, node));
     }
-    nodes.iter().step_by(5).for_each(|(_, node)| _ = db.remove_data_node(*node).unwrap());
+    nodes.iter().step_by(7).for_each(|(_, node)| _ = db.remove_data_node(*node).unwrap());
+    // These are left in the tail, and give two ids with one name to each end and to the label.
+    for (one, other) in [(ODD_IDS[0], ODD_IDS[1]), (ODD_IDS[1], ODD_IDS[0])] {
+        set(db, one, &[Link::general(one), Link::general(other)], b"");
+    }
 }
 
 /// A table or a call, and the plain table with its rows.
@@ -181,6 +198,7 @@ impl Pair {
         pair.plain.execute_batch("PRAGMA automatic_index = OFF").unwrap();
         pair.add("nodes", "nodes", NODE);
         pair.add("links", "links", LINK);
+        pair.add("relations", "relations", RELATION);
         nodes.iter().for_each(|node| pair.copy_node(node));
 
         let linking = || nodes.iter().filter(|node| node.links().len() > 0);
@@ -219,7 +237,7 @@ impl Pair {
         self.sources.push(Source { ours: ours.into(), plain: plain.into(), columns });
     }
 
-    /// From the library, so that a scan of the two tables is checked too.
+    /// From the library, so that a scan of the three tables is checked too.
     fn copy_node(&self, node: &Node) {
         let (id, dwitlit_id) = (value(node.id().into()), node.dwitlit_id());
         let data = String::from_utf8(node.data().to_vec())
@@ -227,6 +245,11 @@ impl Pair {
         let (name, hash) = (unescape_name(dwitlit_id), node.hash().to_string());
         let row = params![id, dwitlit_id, name, data, node.is_confirmed(), hash];
         self.plain.execute("INSERT INTO nodes VALUES (?, ?, ?, ?, ?, ?)", row).unwrap();
+        if let [source, target, ..] = &Vec::from_iter(node.links())[..] {
+            let [source, target] = [source, target].map(|end| unescape_name(end.dwitlit_id()));
+            let row = params![id, source, name, target, data];
+            self.plain.execute("INSERT INTO relations VALUES (?, ?, ?, ?, ?)", row).unwrap();
+        }
         for (index, link) in (0..).zip(node.links()) {
             let row =
                 params![id, index, link.dwitlit_id(), link.target().map(|it| value(it.into()))];
@@ -305,9 +328,9 @@ impl<'a> Writer<'a> {
         self.both(text);
     }
 
-    /// Half are `nodes` or `links`, which have the most ways to seek.
+    /// Half are `nodes`, `links` or `relations`, which have the most ways to seek.
     fn source(&mut self) -> &'a Source {
-        let among = if self.rng.bool() { 2 } else { self.sources.len() };
+        let among = if self.rng.bool() { 3 } else { self.sources.len() };
         &self.sources[self.rng.usize(..among)]
     }
 
@@ -537,7 +560,7 @@ fn every_constant_meets_every_column_as_in_a_plain_table() {
         forms.iter().flat_map(|(form, values)| values.iter().map(|it| form.replace("{}", it))),
     );
     for_each_seed(|pair, _, seed| {
-        for Source { ours: table, columns, .. } in &pair.sources[..2] {
+        for Source { ours: table, columns, .. } in &pair.sources[..3] {
             for column in columns {
                 for condition in &conditions {
                     let text = format!("SELECT {column} FROM {table} WHERE {column} {condition}");
@@ -545,6 +568,57 @@ fn every_constant_meets_every_column_as_in_a_plain_table() {
                     let (ours, plain) = pair.ask(&query);
                     assert_eq!(ours.unwrap(), plain, "seed {seed}: {}", query.ours);
                 }
+            }
+        }
+    });
+}
+
+#[test]
+fn groups_and_orders_are_those_of_a_plain_table() {
+    let forms = [
+        "SELECT {}, count(*) FROM {rows} GROUP BY 1",
+        "SELECT {}, count(*), max(KEY), min(OTHER) FROM {rows} GROUP BY 1 ORDER BY 2 DESC, 1",
+        "SELECT count(*) FROM {rows} GROUP BY {} ORDER BY 1 DESC",
+        "SELECT {}, sum(KEY) FROM {rows} GROUP BY 1 ORDER BY 1",
+        "SELECT {}, sum(KEY) FROM {rows} GROUP BY 1 ORDER BY 1 DESC",
+        "SELECT count(*) FROM {rows} GROUP BY {} COLLATE NOCASE",
+        "SELECT DISTINCT {} FROM {rows}",
+        "SELECT DISTINCT {} FROM {rows} ORDER BY 1 DESC",
+        "SELECT count(DISTINCT {}) FROM {rows}",
+        "SELECT {} FROM {rows} ORDER BY 1 LIMIT 9",
+        "SELECT {} FROM {rows} ORDER BY 1 DESC",
+        "SELECT min({}) FROM {rows}",
+        "SELECT max({}) FROM {rows}",
+        "SELECT * FROM (SELECT * FROM {rows} ORDER BY {} LIMIT 999)",
+    ];
+    let filters = [
+        "",
+        " WHERE label = 'a_.41'",
+        " WHERE label = CAST(7 AS INTEGER)",
+        " WHERE label IN (SELECT name FROM nodes WHERE internal_id % 3 > 0)",
+        " WHERE label = '*'",
+        " WHERE source IN ('a_.41', 'a', 'é', 7)",
+        " WHERE target = 'a_.41' AND label = 'a_.41'",
+        " WHERE internal_id > 9",
+    ];
+    let mut cases = Vec::new();
+    for filter in filters {
+        for column in ["source", "label", "target"] {
+            cases.push((format!("relations{filter}"), [column, "internal_id", "data"]));
+        }
+    }
+    for filter in ["", " WHERE source > 9", " WHERE target IS NULL"] {
+        cases.push((format!("links{filter}"), ["dwitlit_id", "source + link_index", "target"]));
+    }
+    for_each_seed(|pair, _, seed| {
+        for (rows, [column, key, other]) in &cases {
+            for form in forms {
+                let text = form.replace("{rows}", rows).replace("{}", column);
+                let text = text.replace("KEY", key).replace("OTHER", other);
+                let is_ordered = form.contains("ORDER BY") && !form.contains("SELECT *");
+                let query = Query { ours: text.clone(), plain: text, is_ordered };
+                let (ours, plain) = pair.ask(&query);
+                assert_eq!(ours.unwrap(), plain, "seed {seed}: {}", query.ours);
             }
         }
     });

@@ -1,5 +1,6 @@
 //! `dwitlit sql`
 
+mod directive;
 mod prompt;
 mod table;
 
@@ -15,24 +16,24 @@ use dwitlit::{Cancel, Client, Error, Snapshot, Sql, SqlRows, SqlValue};
 use crate::location::{Reader, Source};
 use crate::output::Output;
 use crate::selection::Limit;
+use directive::Directive;
 use table::Table;
 
 #[derive(clap::Args)]
 #[command(
     after_help = "It is SQLite's SQL, and can only read. Without QUERY it prompts, or runs what standard input has.
-
-  nodes (internal_id, dwitlit_id, name, data, confirmed, hash)
-  links (source, link_index, dwitlit_id, target)
-  reach(start), path(start, finish), find(index, key...), search(words), commits, changes(since)
+.tables lists the tables and functions, and .schema [NAME] shows their columns.
 
 Examples:
-  dwitlit sql sky.dwdb 'SELECT dwitlit_id, count(*) FROM links GROUP BY 1 ORDER BY 2 DESC LIMIT 5'
+  dwitlit sql rail.dwdb .schema
+  dwitlit sql rail.dwdb \"SELECT label, target FROM relations WHERE source = 'Zürich'\"
+  dwitlit sql rail.dwdb 'SELECT target, count(*) FROM relations GROUP BY 1 ORDER BY 2 DESC LIMIT 5'
   dwitlit sql books.dwdb \"SELECT name FROM nodes WHERE data ->> 'year' > ?\" --param 1900 --csv"
 )]
 pub struct Args {
     #[command(flatten)]
     source: Source,
-    /// One SELECT
+    /// One SELECT, or .tables, or .schema [NAME]
     #[arg(value_parser = statement, allow_hyphen_values = true)]
     query: Option<String>,
     /// The value of the next ?, as JSON if it is a number or a quoted string, and otherwise as text
@@ -77,13 +78,23 @@ fn cancel_on(interrupt: Interrupt, cancel: Cancel) -> Result<Sender<()>> {
 
 pub fn run(args: Args, out: &mut Output) -> Result<()> {
     ensure!(!(args.csv && out.json), "choose one of --csv and --json");
-    match &args.query {
-        Some(query) => args.answer(query, &Interrupt::default(), out),
-        None => prompt::run(&args, out),
+    let Some(query) = &args.query else { return prompt::run(&args, out) };
+    match Directive::parse(query)? {
+        Some(directive) => {
+            args.check_source()?;
+            directive.print(args.csv, out)
+        }
+        None => args.answer(query, &Interrupt::default(), out),
     }
 }
 
 impl Args {
+    /// Fails if the database cannot be read, so that a wrong DB shows without a query.
+    fn check_source(&self) -> Result<()> {
+        self.source.open()?.stats()?;
+        Ok(())
+    }
+
     /// Prints the rows of one statement. Each reads the newest commit, unless one was given.
     fn answer(&self, statement: &str, interrupt: &Interrupt, out: &mut Output) -> Result<()> {
         let reader = self.source.open()?;

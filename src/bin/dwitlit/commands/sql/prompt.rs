@@ -9,21 +9,24 @@ use dwitlit::__command::is_complete;
 use rustyline::DefaultEditor;
 use rustyline::error::ReadlineError;
 
-use super::{Args, Interrupt};
+use super::{Args, Directive, Interrupt};
 use crate::advice;
 use crate::output::{Output, note};
 
 const MOST_BYTES: u64 = 16 << 20;
-const HELP: &str = "End a query with a semicolon. Ctrl-C ends a query, and Ctrl-D the prompt.
-  nodes(internal_id, dwitlit_id, name, data, confirmed, hash)
-  links(source, link_index, dwitlit_id, target)
-`dwitlit sql --help` also lists the functions.";
+const GREETING: &str = "End a query with a semicolon. Ctrl-C ends a query, and Ctrl-D the prompt.
+.tables lists the tables and functions, and .schema shows their columns.";
 
 /// Text that has been read, and has yet to end in a semicolon.
 #[derive(Default)]
 struct Pending(String);
 
 impl Pending {
+    /// The directive on a line, unless the line goes on with a statement.
+    fn directive(&self, line: &str) -> Result<Option<Directive>> {
+        if self.0.is_empty() { Directive::parse(line) } else { Ok(None) }
+    }
+
     /// Adds a line, and takes out the statements that it completes.
     fn push(&mut self, line: &str) -> Vec<String> {
         let mut statements = Vec::new();
@@ -47,8 +50,7 @@ fn is_blank(text: &str) -> bool {
 }
 
 pub fn run(args: &Args, out: &mut Output) -> Result<()> {
-    // A wrong DB should show before anything is typed.
-    args.source.open()?.stats()?;
+    args.check_source()?;
     if io::stdin().is_terminal() { converse(args, out) } else { run_script(args, out) }
 }
 
@@ -60,10 +62,15 @@ fn run_script(args: &Args, out: &mut Output) -> Result<()> {
             ((pending.0.len() + line.len()) as u64) < MOST_BYTES,
             "a statement has at most {MOST_BYTES} bytes"
         );
-        for statement in
-            pending.push(line.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']))
-        {
-            args.answer(&statement, &Interrupt::default(), out)?;
+        let text = line.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']);
+        match pending.directive(text)? {
+            Some(Directive::Quit) => return Ok(()),
+            Some(directive) => directive.print(args.csv, out)?,
+            None => {
+                for statement in pending.push(text) {
+                    args.answer(&statement, &Interrupt::default(), out)?;
+                }
+            }
         }
         line.clear();
     }
@@ -84,7 +91,7 @@ fn converse(args: &Args, out: &mut Output) -> Result<()> {
     signal_hook::flag::register(signal_hook::consts::SIGINT, Interrupt::clone(&interrupt))?;
     // The prompt works without its history.
     let _ = history.as_ref().map(|path| editor.load_history(path));
-    note(HELP);
+    note(GREETING);
     let mut pending = Pending::default();
     loop {
         let line = match editor.readline(if pending.0.is_empty() { "sql> " } else { "  .. " }) {
@@ -95,21 +102,30 @@ fn converse(args: &Args, out: &mut Output) -> Result<()> {
             Err(ReadlineError::Eof) => return Ok(()),
             line => line?,
         };
-        match line.trim().trim_start_matches(['.', '\\']).trim_end_matches(';') {
-            "quit" | "exit" | "q" if pending.0.is_empty() => return Ok(()),
-            "help" | "tables" | "schema" if pending.0.is_empty() => note(HELP),
-            _ => {
+        match pending.directive(&line) {
+            Ok(Some(Directive::Quit)) => return Ok(()),
+            Ok(Some(directive)) => {
+                editor.add_history_entry(line.trim())?;
+                report(directive.print(args.csv, out), out)?;
+            }
+            Ok(None) => {
                 for statement in pending.push(&line) {
                     editor.add_history_entry(statement.trim())?;
                     let _ = history.as_ref().map(|path| editor.append_history(path));
                     interrupt.store(false, Relaxed);
-                    let outcome = args.answer(&statement, &interrupt, out);
-                    out.flush()?;
-                    if let Err(error) = outcome {
-                        note(format_args!("error: {}", advice::explain(&error)));
-                    }
+                    report(args.answer(&statement, &interrupt, out), out)?;
                 }
             }
+            Err(error) => report(Err(error), out)?,
         }
     }
+}
+
+/// Shows what has been printed, and then any error. The prompt goes on after that.
+fn report(outcome: Result<()>, out: &mut Output) -> io::Result<()> {
+    out.flush()?;
+    if let Err(error) = outcome {
+        note(format_args!("error: {}", advice::explain(&error)));
+    }
+    Ok(())
 }

@@ -12,20 +12,13 @@ use std::sync::OnceLock;
 use crate::engine::model::name::unescape_name;
 use crate::engine::query::{IdRange, Readable, Snapshot};
 use crate::error::Result;
+use crate::sql::value::numeral;
 
 /// How many significant digits a float always keeps.
 const DIGITS: usize = 15;
 /// The escapes of `+`, and the starts of those of white space and the zero byte. A `name` can have them.
 const PLUS: &str = "_.2B";
 const SPACES: [&str; 2] = ["_.0", "_.20"];
-
-/// The number that SQLite converts `text` to, if all of it up to any zero byte is one.
-pub fn parse(text: &[u8]) -> Option<f64> {
-    let text = text.split(|&byte| byte == 0).next()?;
-    let text = str::from_utf8(text).ok()?.trim_matches([' ', '\t', '\n', '\x0b', '\x0c', '\r']);
-    // Rust alone also reads `inf` and `nan`.
-    text.parse().ok().filter(|_| text.bytes().any(|byte| byte.is_ascii_digit()))
-}
 
 #[derive(Default)]
 pub struct Numerals {
@@ -115,7 +108,7 @@ impl Search<'_> {
 
     /// It allows for the rounding when SQLite writes a float as text.
     fn is_near(&self, id: &str) -> bool {
-        parse(unescape_name(id).as_bytes()).is_some_and(|own| match self.number {
+        numeral(unescape_name(id).as_bytes()).is_some_and(|own| match self.number {
             number if number.is_infinite() => own == number,
             number if number.is_normal() => (own / number - 1.0).abs() < 1e-14,
             _ => own.abs() <= f64::MIN_POSITIVE,
