@@ -7,7 +7,9 @@ pub use crate::interchange::import::Prepared;
 pub use crate::interchange::source::Source;
 pub use crate::interchange::temporary::PrivateFolder;
 use crate::interchange::{Import, Imported};
-pub use crate::protocol::{JsonImported, JsonIndex, JsonPlace, JsonSnippet, JsonSqlValue};
+pub use crate::protocol::{
+    JsonImported, JsonIndex, JsonMember, JsonPlace, JsonRanked, JsonSnippet, JsonSqlValue,
+};
 pub use crate::sql::{Definition, definitions, is_complete};
 pub use crate::sync::SharedFile;
 use crate::{

@@ -1,5 +1,6 @@
 //! A blocking client for the HTTP server.
 
+mod algorithms;
 mod indexes;
 mod pages;
 mod retrying;

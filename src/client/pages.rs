@@ -40,7 +40,7 @@ impl Listing {
     ) -> Self {
         let query = query.iter().map(|&(name, value)| (name, value.to_owned()));
         let limit = match &*path {
-            "reach" => MAX_PLACE_PAGE,
+            "reach" | "rank" | "components" => MAX_PLACE_PAGE,
             _ if path.ends_with("/links") => MAX_LINK_PAGE,
             _ => MAX_PAGE,
         };

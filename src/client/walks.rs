@@ -12,11 +12,23 @@ impl Client {
 
     /// Like [`Readable::path`](crate::Readable::path).
     pub fn path(&self, walk: Walk, end: Place) -> Result<Option<Vec<Reached>>> {
-        let params = [WalkParams::of(&walk), vec![("end", WalkParams::place(&end))]].concat();
-        let json: JsonPath = self
-            .0
-            .get("path", &Vec::from_iter(params.iter().map(|(name, value)| (*name, &**value))))?;
-        Ok(json.path.map(|path| path.into_iter().map(Into::into).collect()))
+        self.get_path("path", &walk, &[("end", &WalkParams::place(&end))], |it| Some(it.into()))
+    }
+
+    /// Asks a route that answers with a path. `convert` gives `None` for a malformed place.
+    pub(super) fn get_path<T>(
+        &self,
+        route: &str,
+        walk: &Walk,
+        more: &[(&str, &str)],
+        convert: fn(JsonPlace) -> Option<T>,
+    ) -> Result<Option<Vec<T>>> {
+        let params = WalkParams::of(walk);
+        let params = params.iter().map(|(name, value)| (*name, &**value));
+        let json: JsonPath =
+            self.0.get(route, &Vec::from_iter(params.chain(more.iter().copied())))?;
+        let place = |place| convert(place).ok_or_else(|| self.0.malformed("a path"));
+        json.path.map(|path| path.into_iter().map(place).collect()).transpose()
     }
 
     /// Like [`Sql::query`](crate::Sql::query), within the server's limits. It gives at most `limit`

@@ -1,5 +1,6 @@
 //! What the server and the client agree on, beside the JSON of a node.
 
+mod algorithms;
 mod indexes;
 mod pieces;
 #[cfg(feature = "sql")]
@@ -9,6 +10,7 @@ mod whole;
 
 use serde::{Deserialize, Serialize};
 
+pub use algorithms::{JsonMember, JsonRanked, RelationParams};
 pub use indexes::{JsonIndex, JsonIndexes, JsonRemoved, JsonSet, JsonSnippet, JsonValue};
 pub use pieces::{DownloadParams, HEARTBEAT, LARGEST_PIECE, LAST_PIECE, UploadParams, Uploaded};
 #[cfg(feature = "sql")]

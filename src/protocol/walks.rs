@@ -17,6 +17,21 @@ pub struct JsonPlace {
     name: Option<String>,
     internal_id: Option<u64>,
     depth: u32,
+    /// Only in a path by weight.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    distance: Option<f64>,
+}
+
+impl JsonPlace {
+    pub(crate) fn with_distance(self) -> Option<(Reached, f64)> {
+        self.distance.map(|distance| (self.into(), distance))
+    }
+}
+
+impl From<(Reached, f64)> for JsonPlace {
+    fn from((place, distance): (Reached, f64)) -> Self {
+        Self { distance: Some(distance), ..place.into() }
+    }
 }
 
 impl From<Reached> for JsonPlace {
@@ -26,6 +41,7 @@ impl From<Reached> for JsonPlace {
             dwitlit_id,
             internal_id: internal_id.map(u64::from),
             depth,
+            distance: None,
         }
     }
 }
@@ -41,7 +57,7 @@ pub struct JsonPath {
     pub path: Option<Vec<JsonPlace>>,
 }
 
-/// The parameters of both routes. Each refuses those that are the other's.
+/// The parameters of the routes that walk. Each refuses those that are only another's.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct WalkParams {
@@ -54,6 +70,7 @@ pub struct WalkParams {
     #[serde(default)]
     latest: bool,
     via: Option<String>,
+    pub weight: Option<String>,
     pub at: Option<u64>,
     pub cursor: Option<String>,
     pub limit: Option<usize>,
@@ -69,12 +86,7 @@ impl WalkParams {
             depth: self.depth,
             is_specific: self.specific,
             is_latest: self.latest,
-            labels: self
-                .via
-                .iter()
-                .flat_map(|labels| labels.split(','))
-                .map(name::looked_up_label)
-                .collect(),
+            labels: self.via.as_deref().map(split_labels).unwrap_or_default(),
             most_places,
         })
     }
@@ -87,13 +99,8 @@ impl WalkParams {
             ("specific", walk.is_specific.to_string()),
             ("latest", walk.is_latest.to_string()),
         ];
-        let labels = Vec::from_iter(
-            walk.labels
-                .iter()
-                .map(|label| if name::looked_up_label(label) == *label { &**label } else { "" }),
-        );
         params.extend(walk.depth.map(|depth| ("depth", depth.to_string())));
-        params.extend((!labels.is_empty()).then(|| ("via", labels.join(","))));
+        params.extend((!walk.labels.is_empty()).then(|| ("via", join_labels(&walk.labels))));
         params
     }
 
@@ -103,4 +110,14 @@ impl WalkParams {
             _ => place.to_string(),
         }
     }
+}
+
+pub fn split_labels(via: &str) -> Vec<String> {
+    via.split(',').map(name::looked_up_label).collect()
+}
+
+/// An invalid label goes as an empty one, since a server would escape it.
+pub fn join_labels(labels: &[String]) -> String {
+    let sent = labels.iter().map(|it| if name::looked_up_label(it) == *it { &**it } else { "" });
+    Vec::from_iter(sent).join(",")
 }

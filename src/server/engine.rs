@@ -13,7 +13,8 @@ use tokio::sync::{Semaphore, oneshot, watch};
 
 use super::ServerOptions;
 use super::failure::{Answer, Failure};
-use super::reads::{Past, Readers};
+use super::reads::Readers;
+use super::recent::Recent;
 use crate::engine::db::Unacknowledged;
 use crate::protocol::COMMIT_HEADER;
 use crate::{Database, Error, ListenerId, Transaction};
@@ -64,8 +65,8 @@ impl Engine {
         let read_only = options.read_only || db.is_read_only();
         let mut threads = Threads { db, listener, handles: Vec::new() };
         let readers = Readers::start(&mut threads, cores, options.limits)?;
-        let ((writes, queue), past) = (channel(), readers.past.clone());
-        threads.spawn("dwitlit-write", move |db| write_in_batches(db, &queue, &past))?;
+        let ((writes, queue), recent) = (channel(), Arc::clone(&readers.recent));
+        threads.spawn("dwitlit-write", move |db| write_in_batches(db, &queue, &recent))?;
         let queue_places = Arc::new(Semaphore::new(options.limits.connections));
         Ok(Self { readers, writes, queue_places, commits, read_only, threads })
     }
@@ -96,7 +97,7 @@ impl Engine {
 }
 
 /// Commits whatever has queued up, and only then syncs. Meanwhile the next batch queues up.
-fn write_in_batches(db: &Database, queue: &Receiver<Write>, past: &Past) {
+fn write_in_batches(db: &Database, queue: &Receiver<Write>, recent: &Recent) {
     loop {
         let first = match queue.recv_timeout(REFRESH) {
             Ok(first) => Some(first),
@@ -105,7 +106,7 @@ fn write_in_batches(db: &Database, queue: &Receiver<Write>, past: &Past) {
         };
         // A failure leaves the last good state in place, and is tried again next time.
         let _ = db.refresh();
-        past.expire();
+        recent.expire();
         let _ = catch_unwind(AssertUnwindSafe(|| {
             let batch = first.into_iter().chain(queue.try_iter()).take(BATCH);
             let batch = batch.filter(|(_, sender)| !sender.is_closed());

@@ -10,6 +10,7 @@ mod page;
 mod pieces;
 mod reads;
 mod rebuilding;
+mod recent;
 mod routes;
 #[cfg(test)]
 mod tests;

@@ -13,17 +13,17 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::pin;
 use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
 
 use tokio::sync::{Semaphore, oneshot};
 use tokio::time::timeout;
 
 use super::engine::{Engine, Threads};
 use super::failure::Failure;
+use super::recent::Recent;
 use super::{Limits, wait_for_turn};
 use crate::engine::storage::yield_to_other_threads;
 use crate::locks::Unpoison;
-use crate::{Cancel, Database, Readable, Snapshot};
+use crate::{Cancel, Database, Snapshot};
 
 type Job = Box<dyn FnOnce(&Database) + Send>;
 
@@ -34,7 +34,7 @@ pub struct Readers {
     low_priority_queries: Sender<Job>,
     quick_slots: Arc<Semaphore>,
     slow_slots: Arc<Semaphore>,
-    pub past: Past,
+    pub recent: Arc<Recent>,
     limits: Limits,
 }
 
@@ -53,7 +53,7 @@ impl Readers {
             )?,
             quick_slots: Arc::new(Semaphore::new(quick)),
             slow_slots: Arc::new(Semaphore::new(slow)),
-            past: Past::default(),
+            recent: Arc::default(),
             limits,
         })
     }
@@ -65,13 +65,13 @@ impl Readers {
         at: Option<u64>,
         work: impl FnOnce(&Snapshot) -> Result<T, Failure> + Send + 'static,
     ) -> Result<T, Failure> {
-        let ((sender, answer), past) = (oneshot::channel(), self.past.clone());
+        let ((sender, answer), recent) = (oneshot::channel(), Arc::clone(&self.recent));
         let (awaited, cancel) = Awaited::new();
         let _ = pool.send(Box::new(move |db| {
             if cancel.is_cancelled() {
                 return;
             }
-            let snapshot = db.snapshot().and_then(|newest| past.at(newest, at));
+            let snapshot = db.snapshot().and_then(|newest| recent.snapshot_at(newest, at));
             let snapshot = snapshot.map(|it| it.with_cancel(cancel)).map_err(Failure::from);
             let _ = sender.send(snapshot.and_then(|snapshot| work(&snapshot)));
         }));
@@ -132,6 +132,10 @@ fn pool(threads: &mut Threads, name: &str, count: usize, set_up: fn()) -> io::Re
 }
 
 impl Engine {
+    pub fn recent(&self) -> &Recent {
+        &self.readers.recent
+    }
+
     /// Runs a lookup on the database at a commit, or else as it is.
     pub async fn read<T: Send + 'static>(
         &self,
@@ -182,30 +186,5 @@ impl Drop for Awaited {
         if let Some(cancel) = &self.0 {
             cancel.cancel();
         }
-    }
-}
-
-/// The past commit that was read last, and when. Opening one takes long, and a page or a listing
-/// asks for the same again and again. It is soon let go, as it keeps a compacted file on the disk.
-#[derive(Clone, Default)]
-pub struct Past(Arc<Mutex<Option<(Snapshot, Instant)>>>);
-
-impl Past {
-    fn at(&self, newest: Snapshot, commit: Option<u64>) -> crate::Result<Snapshot> {
-        let Some(commit) = commit.filter(|&commit| commit != newest.last_commit().number.0) else {
-            return Ok(newest);
-        };
-        let is_wanted = |held: &Snapshot| {
-            held.last_commit().number.0 == commit
-                && held.state().log.salt == newest.state().log.salt
-        };
-        let held = self.0.lock().unpoison().clone().map(|(held, _)| held).filter(is_wanted);
-        let snapshot = held.map_or_else(|| newest.snapshot_at(commit.into()), Ok)?;
-        *self.0.lock().unpoison() = Some((snapshot.clone(), Instant::now()));
-        Ok(snapshot)
-    }
-
-    pub fn expire(&self) {
-        self.0.lock().unpoison().take_if(|(_, read)| read.elapsed() > Duration::from_secs(5));
     }
 }

@@ -1,5 +1,6 @@
 //! The real binary, end to end.
 
+mod algorithms;
 mod commands;
 mod dead_ends;
 mod docs;

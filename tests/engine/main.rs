@@ -2,6 +2,7 @@
 
 #[cfg(target_os = "linux")]
 mod access;
+mod algorithms;
 mod append_only;
 mod batches;
 mod cancelling;

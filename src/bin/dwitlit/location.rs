@@ -9,7 +9,8 @@ use anyhow::{Context, Result, bail, ensure};
 use dwitlit::__command::SharedFile;
 use dwitlit::{
     Client, Database, IdRange, IndexInfo, IndexQuery, Iter, Node, NodeId, NodeQuery, Options, Peer,
-    Place, Postgres, Reached, Readable, SearchHit, SearchQuery, Snapshot, Stats, Store, Walk,
+    Place, Postgres, Reached, Readable, Relations, SearchHit, SearchQuery, Snapshot, Stats, Store,
+    Walk,
 };
 
 use crate::output::{count, note};
@@ -294,6 +295,35 @@ impl Reader {
 
     pub fn path(&self, walk: Walk, end: Place) -> Result<Option<Vec<Reached>>> {
         Ok(on_engine!(self, path(walk, end))?)
+    }
+
+    pub fn path_by_weight(
+        &self,
+        walk: Walk,
+        end: Place,
+        field: &str,
+    ) -> Result<Option<Vec<(Reached, f64)>>> {
+        Ok(on_engine!(self, path_by_weight(walk, end, field))?)
+    }
+
+    pub fn cycle(&self, walk: Walk) -> Result<Option<Vec<Reached>>> {
+        Ok(on_engine!(self, cycle(walk))?)
+    }
+
+    pub fn cycle_by_weight(&self, walk: Walk, field: &str) -> Result<Option<Vec<(Reached, f64)>>> {
+        Ok(on_engine!(self, cycle_by_weight(walk, field))?)
+    }
+
+    pub fn rank(&self, relations: Relations) -> Result<Iter<(String, f64)>> {
+        Ok(on_engine!(self, rank(relations)))
+    }
+
+    pub fn components(&self, relations: Relations) -> Result<Iter<(String, u32)>> {
+        Ok(on_engine!(self, components(relations)))
+    }
+
+    pub fn strong_components(&self, relations: Relations) -> Result<Iter<(String, u32)>> {
+        Ok(on_engine!(self, strong_components(relations)))
     }
 
     pub fn select(&self, query: NodeQuery) -> Iter<Node> {

@@ -11,6 +11,7 @@ mod location;
 mod names;
 mod output;
 mod progress;
+mod relations;
 mod selection;
 mod signals;
 mod steps;

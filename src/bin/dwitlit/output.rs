@@ -22,6 +22,11 @@ impl Output {
         Ok(if self.json { writeln!(self, "{json}") } else { writeln!(self, "{text}") }?)
     }
 
+    pub fn json_line(&mut self, value: &impl serde::Serialize) -> Result<()> {
+        // Going through a string keeps a closed pipe an `io::Error`.
+        Ok(writeln!(self, "{}", serde_json::to_string(value)?)?)
+    }
+
     /// Prints a node as JSON, with the members of `more` after its own.
     pub fn node_with(&mut self, node: Node, more: &serde_json::Value) -> Result<()> {
         let mut line = Vec::new();

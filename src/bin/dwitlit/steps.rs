@@ -4,12 +4,12 @@ use std::io::Write;
 
 use anyhow::{Result, anyhow};
 use dwitlit::__command::JsonPlace;
-use dwitlit::{NodeQuery, Place, Reached, Walk};
+use dwitlit::{Place, Reached, Walk};
 
 use crate::dead_end::DeadEnd;
 use crate::location::Reader;
-use crate::names;
-use crate::output::{Output, name, note};
+use crate::output::{Output, name};
+use crate::{names, relations};
 
 #[derive(Clone, PartialEq, clap::Args)]
 pub struct Steps {
@@ -36,14 +36,7 @@ pub struct Steps {
 impl Steps {
     /// Says which labels no node has, since those may be misspelt.
     pub fn note_unknown_labels(&self, reader: &Reader) {
-        for label in &self.via {
-            if reader.select(NodeQuery::relations_labelled(label)).next().is_none() {
-                note(format_args!(
-                    "note: no relation has the label {}; repeat --via for several",
-                    name(label)
-                ));
-            }
-        }
+        relations::note_unknown_labels(&self.via, reader);
     }
 
     /// Prints hints for a walk that has reached nothing.
@@ -83,7 +76,7 @@ impl Steps {
 /// `2  star@1`
 pub fn print(place: Reached, out: &mut Output) -> Result<()> {
     if out.json {
-        return Ok(writeln!(out, "{}", serde_json::to_string(&JsonPlace::from(place))?)?);
+        return out.json_line(&JsonPlace::from(place));
     }
     let node = place.internal_id.map(|id| format!("@{id}")).unwrap_or_default();
     Ok(writeln!(out, "{}  {}{node}", place.depth, name(&place.dwitlit_id))?)

@@ -1,5 +1,6 @@
 //! The routes, and the reading of their paths and queries.
 
+mod algorithms;
 mod around;
 mod changes;
 mod compact;
@@ -43,7 +44,7 @@ pub fn ends_with_client(method: &Method, path: &str) -> bool {
 type Shared = State<Arc<App>>;
 
 /// Every path of the API. A test holds `openapi.json` to this list.
-pub fn api() -> [(&'static str, MethodRouter<Arc<App>>); 35] {
+pub fn api() -> [(&'static str, MethodRouter<Arc<App>>); 38] {
     [
         ("/v1/nodes", get(listings::nodes).post(nodes::set)),
         ("/v1/nodes/{n}", get(nodes::get).patch(nodes::set_flag).delete(nodes::remove)),
@@ -65,6 +66,9 @@ pub fn api() -> [(&'static str, MethodRouter<Arc<App>>); 35] {
         ("/v1/places", post(places::places)),
         ("/v1/reach", get(walks::reach)),
         ("/v1/path", get(walks::path)),
+        ("/v1/cycle", get(walks::cycle)),
+        ("/v1/rank", get(algorithms::rank)),
+        ("/v1/components", get(algorithms::components)),
         ("/v1/sql", post(sql::query)),
         (FEED, get(changes::feed)),
         ("/v1/log", get(whole::log)),

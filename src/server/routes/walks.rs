@@ -15,8 +15,8 @@ use crate::server::failure::{Answer, Failure};
 use crate::{Place, Reached, Readable};
 
 pub async fn reach(State(app): Shared, Params(params): Params<WalkParams>) -> Answer {
-    if params.end.is_some() {
-        return Err(Failure::bad_request("`end` belongs to /v1/path"));
+    if params.end.is_some() || params.weight.is_some() {
+        return Err(Failure::bad_request("`end` and `weight` belong to /v1/path"));
     }
     let walk = params.walk(app.limits.places).map_err(Failure::bad_request)?;
     let given: u64 =
@@ -50,11 +50,31 @@ pub async fn path(State(app): Shared, Params(params): Params<WalkParams>) -> Ans
         end.ok_or_else(|| Failure::bad_request("a path needs `end`, and has no pages"))?,
     );
     let walk = params.walk(app.limits.places).map_err(Failure::bad_request)?;
-    let path = app
-        .engine
-        .query_at_low_priority(params.at, move |db| Ok(db.path(walk.clone(), end.clone())?));
-    let path = path.await?.map(|path| path.into_iter().map(Into::into).collect());
-    app.reply(StatusCode::OK, &JsonPath { path })
+    let path = app.engine.query_at_low_priority(params.at, move |db| {
+        Ok(match &params.weight {
+            Some(field) => json_path(db.path_by_weight(walk.clone(), end.clone(), field)?),
+            None => json_path(db.path(walk.clone(), end.clone())?),
+        })
+    });
+    app.reply(StatusCode::OK, &path.await?)
+}
+
+pub async fn cycle(State(app): Shared, Params(params): Params<WalkParams>) -> Answer {
+    if params.end.is_some() || params.cursor.is_some() || params.limit.is_some() {
+        return Err(Failure::bad_request("a cycle ends at its start, and has no pages"));
+    }
+    let walk = params.walk(app.limits.places).map_err(Failure::bad_request)?;
+    let cycle = app.engine.query_at_low_priority(params.at, move |db| {
+        Ok(match &params.weight {
+            Some(field) => json_path(db.cycle_by_weight(walk.clone(), field)?),
+            None => json_path(db.cycle(walk.clone())?),
+        })
+    });
+    app.reply(StatusCode::OK, &cycle.await?)
+}
+
+fn json_path(path: Option<Vec<impl Into<JsonPlace>>>) -> JsonPath {
+    JsonPath { path: path.map(|path| path.into_iter().map(Into::into).collect()) }
 }
 
 #[derive(Deserialize)]

@@ -56,6 +56,7 @@ fn the_description_has_exactly_the_servers_routes_parameters_and_shapes() {
                             () if it["schema"]["type"] == "boolean" => "true",
                             () if it["name"] == "index" => "2",
                             () if it["name"] == "direction" => "both",
+                            () if it["name"] == "weight" => ".km&via=a",
                             () if it["name"] == "among" => "%7B%22prefix%22:%22a%22%7D",
                             () if it["name"] == "options" => "%7B%7D",
                             () => "1",
@@ -73,7 +74,8 @@ fn the_description_has_exactly_the_servers_routes_parameters_and_shapes() {
                     "/v1/search" => "&q=text",
                     "/v1/ids" => "&q=a",
                     "/v1/around" => "&place=a",
-                    "/v1/reach" => "&start=@2",
+                    "/v1/reach" | "/v1/cycle" => "&start=@2",
+                    "/v1/rank" | "/v1/components" => "&via=a",
                     "/v1/path" => "&start=@2&end=@1",
                     _ => "",
                 };

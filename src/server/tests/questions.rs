@@ -135,6 +135,42 @@ fn a_walk_comes_in_pages_and_ends_at_the_limit_on_places() {
     );
 }
 
+#[test]
+fn a_later_page_of_an_algorithm_is_of_its_own_question_and_commit() {
+    let it = with_people(LIMITS);
+    let ids =
+        |query: &str| each(&it.ask(&format!("GET /v1/{query}"), "").json()["items"], "/dwitlit_id");
+    assert_eq!(ids("rank?via=knows&limit=1"), json!(["bob"]));
+    assert_eq!(ids("rank?via=knows&cursor=1"), json!(["cy", "people/ada"]));
+    assert_eq!(ids("rank?via=knows&cursor=1&both=true"), json!(["bob", "cy"]));
+    assert_eq!(ids("rank?via=knows&cursor=1&both=true&at=2"), json!(["people/ada"]));
+    assert_eq!(ids("components?via=knows&cursor=9"), json!([]));
+}
+
+#[test]
+fn an_algorithm_refuses_foreign_parameters_and_too_many_places() {
+    let it = with_people(Limits { places: 2, ..LIMITS });
+    for (query, code) in [
+        ("rank?via=knows", "limit_exceeded"),
+        ("components?via=knows&strong=true", "limit_exceeded"),
+        ("cycle?start=bob&via=knows&direction=both", "limit_exceeded"),
+        ("cycle?start=bob&direction=both", "limit_exceeded"),
+        ("path?start=bob&end=cy&weight=.km", "invalid_walk"),
+        ("rank", "bad_request"),
+        ("rank?via=knows&strong=true", "bad_request"),
+        ("rank?via=knows&cursor=-1", "bad_request"),
+        ("components?via=knows&both=true", "bad_request"),
+        ("cycle?start=bob&end=cy", "bad_request"),
+        ("reach?start=bob&weight=.km", "bad_request"),
+    ] {
+        assert_eq!(
+            it.ask(&format!("GET /v1/{query}"), "").refusal(),
+            (400, code.into()),
+            "{query}"
+        );
+    }
+}
+
 #[cfg(feature = "sql")]
 mod sql {
     use super::*;

@@ -5,6 +5,7 @@ mod backup;
 mod check;
 mod compact;
 mod completions;
+mod components;
 mod confirm;
 mod export;
 mod find;
@@ -15,6 +16,7 @@ mod list;
 mod log;
 mod merge;
 mod path;
+mod rank;
 mod reach;
 mod remove;
 mod salvage;
@@ -54,8 +56,12 @@ pub enum Command {
     Search(search::Args),
     /// List what can be reached from a node or an id
     Reach(reach::Args),
-    /// Show a shortest path between two nodes or ids
+    /// Show a shortest path between two nodes or ids, by steps or by weight, or a shortest cycle
     Path(path::Args),
+    /// List the ids that relations connect by PageRank, the highest first
+    Rank(rank::Args),
+    /// List the connected components of relations, the largest first
+    Components(components::Args),
     /// Ask in SQL
     Sql(sql::Args),
     /// List the commits, or what they changed
@@ -96,6 +102,8 @@ impl Command {
             Self::Search(args) => search::run(args, out),
             Self::Reach(args) => reach::run(args, out),
             Self::Path(args) => path::run(args, out),
+            Self::Rank(args) => rank::run(args, out),
+            Self::Components(args) => components::run(args, out),
             Self::Sql(args) => sql::run(args, out),
             Self::Log(args) => log::run(args, out),
             Self::Stats(args) => stats::run(args, out),
