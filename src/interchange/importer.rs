@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use super::limits::{Growth, NodeLimits};
 use crate::engine::model::{self, Link, MAX_NODE_ID, NodeId, dwitlit_id, graph};
-use crate::engine::write::{NewNode, Targets, member};
+use crate::engine::write::{NewNode, Stored, Targets, member};
 use crate::{Error, Result, Transaction, escape_name};
 
 /// What an import did.
@@ -120,6 +120,11 @@ impl Entry {
         &self.text[..self.id_len]
     }
 
+    #[inline]
+    pub fn link_names(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.links.iter().map(|(name, _)| &self.text[name.clone()])
+    }
+
     /// The bytes that it has allocated.
     fn capacity(&self) -> usize {
         self.text.capacity() + self.data.capacity() + size_of_val(&self.links[..])
@@ -153,13 +158,88 @@ pub struct Waiting<Place> {
 }
 
 /// How many entries are set at a time, and how many bytes of them.
-const QUEUE: usize = 4096;
-const QUEUE_BYTES: usize = 4 << 20;
+pub const BATCH: usize = 4096;
+pub const BATCH_BYTES: usize = 4 << 20;
+
+/// Holds each entry to the limits of a node, and all together to the size of their input.
+#[derive(Clone, Copy)]
+pub struct EntryLimits {
+    most_links: u64,
+    input_bytes: u64,
+    /// The size of the entries so far.
+    entry_bytes: u64,
+}
+
+impl EntryLimits {
+    pub fn new(context: &Context<'_>, input_bytes: u64) -> Self {
+        Self { most_links: context.limits.links, input_bytes, entry_bytes: 0 }
+    }
+
+    #[inline]
+    pub fn check(&mut self, place: impl Display + Copy, entry: &Entry) -> Result<()> {
+        let links = entry.link_names().map(Some);
+        model::check_limit("the number of links", links.len() as u64, self.most_links)
+            .and_then(|()| model::check_node(entry.dwitlit_id(), links, &entry.data))
+            .map_err(|error| Error::input(place, error))?;
+        self.entry_bytes += (entry.text.len() + entry.data.len()) as u64;
+        Growth::OF_NODES
+            .check(self.input_bytes, self.entry_bytes)
+            .map_err(|reason| Error::input(place, reason))
+    }
+}
+
+/// Stores an import's nodes, and counts what became of them.
+pub struct Tally {
+    pub report: ImportReport,
+    first_new: NodeId,
+}
+
+impl Tally {
+    pub fn begin(tx: &mut Transaction) -> Result<Self> {
+        let writer = tx.writer();
+        writer.check_headroom()?;
+        writer.begin_import();
+        let first_new = if writer.is_unused() { NodeId(0) } else { writer.draft().next_id };
+        Ok(Self { report: ImportReport::default(), first_new })
+    }
+
+    /// Gives the nodes' ids. `place` says where the node at a position stands in the file.
+    pub fn store<Place: Display>(
+        &mut self,
+        tx: &mut Transaction,
+        nodes: &[NewNode<'_>],
+        wanted: &[Option<NodeId>],
+        place: impl Fn(usize) -> Place,
+    ) -> Result<Vec<NodeId>> {
+        let mut stored = Vec::new();
+        match tx
+            .changing(|writer| writer.set_all(nodes, Targets::ByIdOrMember, wanted, &mut stored))
+        {
+            Err(error @ (Error::LimitExceeded { .. } | Error::NotUnique { .. })) => {
+                return Err(Error::input(place(stored.len()), error));
+            }
+            result => result?,
+        }
+        let count = |(at, stored): (usize, Option<Stored>)| {
+            let misnamed = "a specific link has another dwitlit id than its target";
+            let Stored { id, is_new, is_flipped } =
+                stored.ok_or_else(|| Error::input(place(at), misnamed))?;
+            if is_new {
+                self.report.added += 1;
+            } else {
+                self.report.existing += 1;
+                self.report.duplicates += u64::from(id >= self.first_new);
+                self.report.flags_changed += u64::from(is_flipped && id < self.first_new);
+            }
+            Ok(id)
+        };
+        stored.into_iter().enumerate().map(count).collect()
+    }
+}
 
 /// An entry that is about to be stored.
 struct Queued<Place> {
-    /// `None` if nothing can link to it.
-    slot: Option<Slot>,
+    slot: Slot,
     place: Place,
     /// The internal id that the file gives it, and the one to ask for.
     id: Option<i128>,
@@ -177,21 +257,14 @@ pub struct Importer<'a, Place> {
     waiting: Vec<Waiting<Place>>,
     /// Those of the waiting entries. Their later versions must wait too, to stay the later.
     waiting_names: HashSet<u64>,
-    first_new: NodeId,
-    report: ImportReport,
-    most_links: u64,
-    /// The size of the input, and that of the entries so far.
-    input_bytes: u64,
-    entry_bytes: u64,
+    tally: Tally,
+    limits: EntryLimits,
 }
 
 impl<'a, Place: Copy + Display> Importer<'a, Place> {
     pub fn new(tx: &'a mut Transaction, context: &Context<'_>, input_bytes: u64) -> Result<Self> {
-        tx.writer().check_headroom()?;
-        tx.writer().begin_import();
-        let (stored, queue, spare, waiting, waiting_names, report) = Default::default();
-        let first_new =
-            if tx.writer().is_unused() { NodeId(0) } else { tx.writer().draft().next_id };
+        let (tally, limits) = (Tally::begin(tx)?, EntryLimits::new(context, input_bytes));
+        let (stored, queue, spare, waiting, waiting_names) = Default::default();
         Ok(Self {
             tx,
             stored,
@@ -200,11 +273,8 @@ impl<'a, Place: Copy + Display> Importer<'a, Place> {
             spare,
             waiting,
             waiting_names,
-            first_new,
-            report,
-            most_links: context.limits.links,
-            input_bytes,
-            entry_bytes: 0,
+            tally,
+            limits,
         })
     }
 
@@ -218,7 +288,7 @@ impl<'a, Place: Copy + Display> Importer<'a, Place> {
         if entry.targets().all(|target| self.node_of(target).is_some())
             && (self.waiting.is_empty() || !self.waiting_names.contains(&name()))
         {
-            return self.store(Queued { slot: Some(slot), place, id: None, wanted: None }, entry);
+            return self.store(Queued { slot, place, id: None, wanted: None }, entry);
         }
         self.waiting_names.insert(name());
         self.defer(Waiting {
@@ -231,16 +301,10 @@ impl<'a, Place: Copy + Display> Importer<'a, Place> {
         Ok(())
     }
 
-    /// Takes an entry that has no specific links, and is the target of none. Nothing of it is kept.
-    #[cfg(any(feature = "csv", feature = "rdf"))]
-    pub fn push(&mut self, place: Place, entry: &mut Entry) -> Result<()> {
-        self.store(Queued { slot: None, place, id: None, wanted: None }, entry)
-    }
-
     /// Ends an import in which no entry has had to wait.
-    #[cfg(any(feature = "csv", feature = "rdf", feature = "bibtex"))]
+    #[cfg(feature = "bibtex")]
     pub fn end(mut self) -> Result<ImportReport> {
-        self.flush().map(|()| self.report)
+        self.flush().map(|()| self.tally.report)
     }
 
     pub fn defer(&mut self, entry: Waiting<Place>) {
@@ -249,28 +313,20 @@ impl<'a, Place: Copy + Display> Importer<'a, Place> {
 
     /// The share of the entries so far that are stored.
     pub fn share_stored(&self) -> f64 {
-        let stored = (self.report.added + self.report.existing + self.queue.len() as u64) as f64;
+        let ImportReport { added, existing, .. } = self.tally.report;
+        let stored = (added + existing + self.queue.len() as u64) as f64;
         stored / (stored + self.waiting.len() as f64).max(1.0)
     }
 
     /// Queues `entry` as `queued`, and leaves an entry for the caller to fill next.
     fn store(&mut self, queued: Queued<Place>, entry: &mut Entry) -> Result<()> {
-        let links = entry.links.iter().map(|(id, _)| Some(&entry.text[id.clone()]));
-        model::check_limit("the number of links", links.len() as u64, self.most_links)
-            .and_then(|()| model::check_node(entry.dwitlit_id(), links, &entry.data))
-            .map_err(|error| Error::input(queued.place, error))?;
-        self.entry_bytes += (entry.text.len() + entry.data.len()) as u64;
-        Growth::OF_NODES
-            .check(self.input_bytes, self.entry_bytes)
-            .map_err(|reason| Error::input(queued.place, reason))?;
-        if let Some(slot) = queued.slot {
-            self.stored.resize(self.stored.len().max(slot + 1), None);
-            self.stored[slot] = Some(member(self.queue.len()));
-        }
+        self.limits.check(queued.place, entry)?;
+        self.stored.resize(self.stored.len().max(queued.slot + 1), None);
+        self.stored[queued.slot] = Some(member(self.queue.len()));
         self.queued_bytes += entry.capacity();
         let entry = std::mem::replace(entry, self.spare.pop().unwrap_or_default());
         self.queue.push((queued, entry));
-        if self.queue.len() == QUEUE || self.queued_bytes >= QUEUE_BYTES {
+        if self.queue.len() == BATCH || self.queued_bytes >= BATCH_BYTES {
             self.flush()
         } else {
             Ok(())
@@ -295,32 +351,12 @@ impl<'a, Place: Copy + Display> Importer<'a, Place> {
             confirmed: entry.confirmed,
         });
         let wanted: Vec<_> = self.queue.iter().map(|(queued, _)| queued.wanted).collect();
-        let (nodes, mut stored) = (nodes.collect::<Vec<_>>(), Vec::new());
-        match self.tx.changing(|it| it.set_all(&nodes, Targets::ByIdOrMember, &wanted, &mut stored))
-        {
-            Err(error @ (Error::LimitExceeded { .. } | Error::NotUnique { .. })) => {
-                return Err(Error::input(self.queue[stored.len()].0.place, error));
-            }
-            result => result?,
-        }
-
-        for ((Queued { slot, place, id, .. }, entry), stored) in self.queue.drain(..).zip(stored) {
-            let misnamed =
-                || Error::input(place, "a specific link has another dwitlit id than its target");
-            let stored = stored.ok_or_else(misnamed)?;
-            if stored.is_new {
-                self.report.added += 1;
-            } else {
-                self.report.existing += 1;
-                self.report.duplicates += u64::from(stored.id >= self.first_new);
-                self.report.flags_changed +=
-                    u64::from(stored.is_flipped && stored.id < self.first_new);
-            }
-            self.report.renumbered += u64::from(id.is_some_and(|id| id != stored.id.0.into()));
-            if let Some(slot) = slot {
-                self.stored[slot] = Some(stored.id);
-            }
-            self.spare.extend(Some(entry).filter(|entry| entry.capacity() <= QUEUE_BYTES / QUEUE));
+        let (nodes, place) = (Vec::from_iter(nodes), |at: usize| self.queue[at].0.place);
+        let stored = self.tally.store(self.tx, &nodes, &wanted, place)?;
+        for ((Queued { slot, id, .. }, entry), stored) in self.queue.drain(..).zip(stored) {
+            self.tally.report.renumbered += u64::from(id.is_some_and(|id| id != stored.0.into()));
+            self.stored[slot] = Some(stored);
+            self.spare.extend(Some(entry).filter(|entry| entry.capacity() <= BATCH_BYTES / BATCH));
         }
         self.queued_bytes = 0;
         Ok(())
@@ -374,7 +410,7 @@ impl<'a, Place: Copy + Display> Importer<'a, Place> {
             let Waiting { slot, place, id, .. } = waiting[at];
             read(place, &mut entry)?;
             let wanted = id.filter(|_| keep).map(|id| NodeId(id as u64));
-            self.store(Queued { slot: Some(slot), place, id, wanted }, &mut entry)?;
+            self.store(Queued { slot, place, id, wanted }, &mut entry)?;
             progress(already + (1.0 - already) * done as f64 / waiting.len() as f64);
         }
         self.flush()?;
@@ -383,6 +419,6 @@ impl<'a, Place: Copy + Display> Importer<'a, Place> {
         if let Some(last_id) = last_id.filter(|id| keep && id.0 < MAX_NODE_ID) {
             self.tx.writer().reserve_ids(NodeId(last_id.0 + 1))?;
         }
-        Ok(self.report)
+        Ok(self.tally.report)
     }
 }

@@ -47,6 +47,8 @@ mod rdf;
 pub(crate) mod source;
 #[cfg(feature = "sqlite")]
 mod sqlite;
+#[cfg(any(feature = "csv", feature = "rdf"))]
+mod stream;
 #[cfg(feature = "csv")]
 pub(crate) mod table;
 #[cfg(any(feature = "import", feature = "sqlite"))]

@@ -24,9 +24,22 @@ pub fn sample_file(seed: u64) -> Vec<u8> {
     if seed % 3 == 1 {
         run.create_index().unwrap();
     }
+    if seed % 4 == 2 {
+        add_relations(run.db.as_ref().unwrap());
+    }
     run.db = None;
     let storage = run.disk.open();
     storage.view(storage.len().unwrap()).unwrap().bytes().to_vec()
+}
+
+/// Enough for an index of several blocks.
+fn add_relations(db: &Database) {
+    let mut tx = db.begin_write().unwrap();
+    for n in 0..12 {
+        let links = [NAMES[n % 3], NAMES[n % NAMES.len()]].map(Link::general);
+        tx.set_data_node(["a", "hub"][n % 2], &links, &[n as u8], None).unwrap();
+    }
+    tx.commit().unwrap();
 }
 
 /// What can be done with a file that opens. Any error is fine.
@@ -89,6 +102,10 @@ fn walk(db: &Database) {
         db.iterate_specific_backlinks(id).into_iter().flatten().for_each(drain);
         drain(db.iterate_dependencies(id, None));
         drain(db.iterate_dependents(id, None));
+    }
+    for (start, end) in NAMES.into_iter().zip(NAMES.into_iter().rev()) {
+        drain(db.reach(Walk::starting_at(start).via("*").both_ways()));
+        let _ = db.path(Walk::starting_at(start).via("a").via("hub"), end.into());
     }
 }
 
@@ -206,6 +223,39 @@ mod tests {
         assert!(log.node(twin.offset).unwrap().packed_links(&log).is_err());
     }
 
+    #[test]
+    fn check_finds_any_change_to_an_index_of_relations_that_changes_a_step() {
+        let disk = Disk::holding(Vec::new());
+        let mut options = Options::new().tail_limit(12);
+        options.tuning.lockstep = true;
+        add_relations(&Database::writing(disk.open(), &options).unwrap());
+        let sound = disk.open().view(disk.open().len().unwrap()).unwrap().bytes().to_vec();
+        let open = |bytes| Database::following(Disk::holding(bytes).open()).unwrap();
+        let walks = |db: &Database| {
+            let walks = NAMES.map(|name| Walk::starting_at(name).depth(1));
+            let walks = walks.into_iter().flat_map(|walk| [walk.clone().backwards(), walk]);
+            let walks = walks.flat_map(|walk| [walk.clone().via("a"), walk.via("*").specific()]);
+            Vec::from_iter(walks.map(|walk| db.reach(walk).collect::<Result<Vec<_>>>().ok()))
+        };
+        let (expected, mut caught) = (walks(&open(sound.clone())), 0);
+        let pages = sound.as_chunks().0.iter().zip((0..).step_by(storage::PAGE_SIZE));
+        let is_of_relations = |(page, _): &(_, usize)| {
+            matches!(page::PageKind::of(page), Some(page::PageKind::Array | page::PageKind::Names))
+        };
+        for at in pages.filter(is_of_relations).flat_map(|(_, start)| start + 8..start + 32) {
+            for bit in [0, 2, 5, 7] {
+                let mut bytes = sound.clone();
+                bytes[at] ^= 1 << bit;
+                repair(&mut bytes);
+                let db = open(bytes);
+                let (found, is_passed) = (walks(&db), db.check().unwrap().problems.is_empty());
+                assert!(!is_passed || found == expected, "bit {bit} of byte {at}");
+                caught += usize::from(!is_passed);
+            }
+        }
+        assert!(caught > 200, "{caught}");
+    }
+
     /// Random bytes mostly hit padding, so this aims at the bytes that are in use.
     fn mutated(seed: u64) -> (Vec<u8>, Vec<u8>) {
         let (sound, mut choices) = (sample_file(seed % 40), Choices::seeded(seed));
@@ -237,7 +287,11 @@ mod tests {
                     db.iterate_data_nodes_by_dwitlit_id(node.dwitlit_id())
                         .any(|it| it.unwrap() == id)
                 );
+                // Until it is sealed, a record without a hash has only its checksum to vouch for it.
+                let state = Arc::clone(db.snapshot().unwrap().state());
+                let has_hash = state.live(id).unwrap().unwrap().record.hash.is_some();
                 let original = sound.get_data_node(id).unwrap();
+                let original = original.filter(|_| has_hash || id < state.sealed_end());
                 assert!(
                     original.is_none_or(|original| original.data() == node.data()),
                     "seed {seed}"

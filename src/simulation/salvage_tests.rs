@@ -14,7 +14,7 @@ fn salvaged(byte: u8, has_grown: fn(Duration) -> bool) -> SalvageReport {
     let db = Database::writing(live.clone(), &Options::new()).unwrap();
     db.set_data_node("kept", &[], b"", None).unwrap();
     let mut tx = db.begin_write().unwrap();
-    for n in 0..4000u32 {
+    for n in 0..6000u32 {
         tx.set_data_node("open", &[], &n.to_le_bytes().repeat(25), None).unwrap();
     }
     let len = live.len().unwrap();

@@ -10,6 +10,7 @@ mod limits;
 mod postgres;
 mod proxy;
 mod questions;
+mod released;
 mod safety;
 mod serving;
 mod stopping;

@@ -91,33 +91,6 @@ fn a_replica_warns_that_its_hub_has_been_restored() {
     assert!(shell.ok("list db").contains("lost"));
 }
 
-/// `.ci/run releases` builds the tool as it was released, and runs this.
-#[test]
-#[ignore = "needs DWITLIT_RELEASED_TOOL"]
-fn a_released_tool_syncs_with_this_one_as_its_client_and_as_its_server() {
-    let released = std::env::var_os("DWITLIT_RELEASED_TOOL").unwrap();
-    for is_server_released in [false, true] {
-        let shell = Shell::with_sky();
-        let command = |line: &str, is_released: bool| {
-            let mut command = std::process::Command::new(&released);
-            command.args(line.split(' ')).current_dir(shell.path(""));
-            command.stdout(std::process::Stdio::piped());
-            if is_released { command } else { shell.command(line) }
-        };
-        let hub = Served::spawn(command("serve db --listen 127.0.0.1:0", is_server_released));
-        let sync = || command(&format!("sync copy {}", hub.url), !is_server_released).output();
-        assert!(sync().unwrap().status.success());
-        shell.ok(&format!("remove {} 2", hub.url));
-        shell.ok("set copy moon --link @2");
-        let output = String::from_utf8(sync().unwrap().stdout).unwrap();
-        assert!(
-            output.contains("conflict: earth") && output.contains("pushed: 2 nodes"),
-            "{output}"
-        );
-        assert_eq!(content(&shell, "copy"), content(&shell, "db"));
-    }
-}
-
 #[test]
 fn a_cut_at_any_point_leaves_both_sound_and_the_next_run_finishes() {
     let shell = Shell::with_sky();

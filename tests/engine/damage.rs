@@ -16,6 +16,7 @@ const RECEIPT: u64 = 17;
 fn any_flipped_bit_gives_the_right_answers_or_corrupt() {
     flip_each_byte(golden::VERSION_1);
     flip_each_byte(golden::VERSION_2);
+    flip_each_byte(golden::VERSION_3);
 }
 
 /// The bytes that the gap records in a file name.
@@ -32,7 +33,11 @@ fn gaps(scratch: &Scratch) -> Vec<Range<usize>> {
 fn flip_each_byte(sound: &[u8]) {
     let scratch = Scratch::holding(sound);
     let gaps = gaps(&scratch);
-    let answers = |db: &Database| Ok((contents(db)?, db.last_commit(), db.stats().next_id));
+    let answers = |db: &Database| {
+        let walk = db.reach(Walk::starting_at("earth").via("*").both_ways());
+        let places = walk.collect::<Result<Vec<_>>>()?;
+        Ok((contents(db)?, places, db.last_commit(), db.stats().next_id))
+    };
     let expected = answers(&Database::open_read_only(&scratch).unwrap()).unwrap();
     let mut file = OpenOptions::new().write(true).open(&scratch).unwrap();
     let mut put = |byte, at| {

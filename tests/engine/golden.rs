@@ -6,6 +6,7 @@ use crate::common::*;
 
 pub const VERSION_1: &[u8] = include_bytes!("../golden/version-1.dwdb");
 pub const VERSION_2: &[u8] = include_bytes!("../golden/version-2.dwdb");
+pub const VERSION_3: &[u8] = include_bytes!("../golden/version-3.dwdb");
 pub const HUB: &[u8] = include_bytes!("../golden/hub.dwdb");
 pub const COPY: &[u8] = include_bytes!("../golden/copy.dwdb");
 
@@ -13,6 +14,18 @@ pub const COPY: &[u8] = include_bytes!("../golden/copy.dwdb");
 fn many_links() -> Vec<Link<'static>> {
     let long = ["v", "w", "x", "y"].map(|letter| Link::general(&letter.repeat(1024)).into_owned());
     [vec![Link::general("star"); 250], long.to_vec()].concat()
+}
+
+/// The last nodes in the file of version 3.
+fn relations() -> [(&'static str, [Link<'static>; 2]); 5] {
+    let general = |from, to| [Link::general(from), Link::general(to)];
+    [
+        ("orbits", general("moon", "earth")),
+        ("orbits", [Link::specific("earth", 3.into()), Link::specific("star", 6.into())]),
+        ("orbits", general("mars", "sun")),
+        ("near", general("earth", "mars")),
+        ("near", general("mars", "mars")),
+    ]
 }
 
 /// How the newest file was made. A released one is never rewritten: a new
@@ -42,7 +55,15 @@ fn write_the_golden_file() {
     let db = scratch.open();
     db.begin_write().unwrap().set_data_node("rolled-back", &[], &[0; 256 << 10], None).unwrap();
     db.update_confirmation_flag(sun, false).unwrap();
-    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden/version-2.dwdb");
+    drop(db);
+    let db = Options::new().tail_limit(5).open(&scratch).unwrap();
+    let mut tx = db.begin_write().unwrap();
+    for (label, links) in relations() {
+        tx.set_data_node(label, &links, b"", None).unwrap();
+    }
+    tx.commit().unwrap();
+    drop(db);
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden/version-3.dwdb");
     std::io::Write::write_all(&mut std::fs::File::create_new(path).unwrap(), &scratch.bytes())
         .unwrap();
 }
@@ -87,6 +108,9 @@ fn assert_contents(db: &Database) {
 fn the_golden_files_hold_every_kind_of_record_and_page() {
     assert_every_kind(VERSION_1, &["version 1"]);
     assert_every_kind(VERSION_2, &["version 2", ", rolled back", ", set aside", ": directory"]);
+    let of_relations = [": array", ": names", "4 relations, 5 names, 2 labels"];
+    assert_every_kind(VERSION_3, &["version 3", ", rolled back", ", set aside", ": directory"]);
+    assert_holds(VERSION_3, &of_relations);
     assert_holds(HUB, &[" ledger:"]);
     assert_holds(COPY, &[" origin:", " kept against"]);
 }
@@ -133,6 +157,20 @@ fn assert_holds(file: &[u8], kinds: &[&str]) {
 fn the_golden_files_open_whole_and_take_new_writes() {
     assert_opens_whole_and_takes_writes(VERSION_1);
     assert_opens_whole_and_takes_writes(VERSION_2);
+    assert_opens_whole_and_takes_writes(VERSION_3);
+}
+
+#[test]
+fn the_golden_file_of_version_3_has_its_relations() {
+    let scratch = Scratch::holding(VERSION_3);
+    let db = scratch.open();
+    for (id, (label, links)) in (7..).zip(relations()) {
+        assert_eq!(db.find_data_node(label, &links, b"").unwrap(), Some(id.into()));
+    }
+    let places = |walk| Vec::from_iter(all(db.reach(walk)).into_iter().map(|it| it.dwitlit_id));
+    let from_moon = Walk::starting_at("moon").via("orbits");
+    assert_eq!(places(from_moon.via("near")), ["earth", "star", "mars", "sun"]);
+    assert_eq!(places(Walk::starting_at("star").via("orbits").backwards().specific()), ["earth"]);
 }
 
 fn assert_opens_whole_and_takes_writes(file: &[u8]) {
@@ -152,9 +190,11 @@ fn assert_opens_whole_and_takes_writes(file: &[u8]) {
         (6, Added, 6),
         (7, FlagChanged, 1),
     ];
-    assert_eq!(changes, expected);
+    let relations = (7..12).map(|id| (8, Added, id)).filter(|_| file == VERSION_3);
+    assert_eq!(changes, Vec::from_iter(expected.into_iter().chain(relations)));
 
-    assert!((7..20).all(|id| set(&db, "later", &[], &[id]) == NodeId::from(u64::from(id))));
+    let next = if file == VERSION_3 { 12 } else { 7 };
+    assert!((next..25).all(|id| set(&db, "later", &[], &[id]) == NodeId::from(u64::from(id))));
     drop(db);
     assert!(scratch.bytes().starts_with(file));
     assert_contents(&scratch.open());
@@ -174,9 +214,11 @@ fn the_golden_files_that_have_synced_open_whole_in_any_build() {
 }
 
 #[test]
-fn a_version_1_file_changes_only_once_it_is_written_to_even_if_it_is_torn() {
-    for tail in [&b""[..], b"the start of a torn record"] {
-        let bytes = [VERSION_1, tail].concat();
+fn an_earlier_file_changes_only_once_it_is_written_to_even_if_it_is_torn() {
+    for (file, tail) in
+        [(VERSION_1, ""), (VERSION_1, "the start of a torn record"), (VERSION_2, "")]
+    {
+        let bytes = [file, tail.as_bytes()].concat();
         let scratch = Scratch::holding(&bytes);
         let db = Options::new().tail_limit(1).open(&scratch).unwrap();
         assert_contents(&db);
@@ -193,7 +235,7 @@ fn a_version_1_file_changes_only_once_it_is_written_to_even_if_it_is_torn() {
         assert_contents(&db);
         db.compact_keeping(History::All).unwrap();
         assert_contents(&db);
-        assert_eq!((all(db.iterate_commits()), scratch.bytes()[12]), (commits, 2));
+        assert_eq!((all(db.iterate_commits()), scratch.bytes()[12]), (commits, 3));
     }
 }
 
@@ -215,7 +257,7 @@ fn the_example_in_the_format_description_is_a_database() {
         &digits.map(|pair| u8::from_str_radix(pair, 16).unwrap()).collect::<Vec<_>>(),
     );
     let db = scratch.open();
-    assert_eq!((db.stats().file_bytes, db.check().unwrap().problems), (257, vec![]));
+    assert_eq!((db.stats().file_bytes, db.check().unwrap().problems), (225, vec![]));
     let links = [Link::general("planet"), Link::specific("star", 1.into())];
     assert_eq!(db.find_data_node("earth", &links, b"Home").unwrap(), Some(2.into()));
 }

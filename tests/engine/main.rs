@@ -26,6 +26,7 @@ mod opening;
 #[cfg(feature = "postgres")]
 mod postgres;
 mod processes;
+mod relations;
 mod released;
 mod specification;
 #[cfg(feature = "sql")]

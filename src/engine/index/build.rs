@@ -1,5 +1,7 @@
 //! Building indexes from node records, by sorting.
 
+use bytemuck::Zeroable;
+
 use super::names::{NameList, grouped};
 use super::tree::TreeWriter;
 use super::{IndexKind, Key, Posting, Segment, Shortcut, Tail, Tree};
@@ -7,6 +9,7 @@ use crate::engine::encoding::padded;
 use crate::engine::log::{Log, NodeRecord};
 use crate::engine::model::{HashKey, NodeId};
 use crate::engine::page::PageWriter;
+use crate::engine::storage::prefer_huge_pages;
 use crate::error::{Checked, Result};
 
 /// Seals the whole tail into a segment, whose trees have the nodes that pass `keep`. `None` if the
@@ -20,9 +23,9 @@ pub fn seal(
 ) -> Result<Option<Segment>> {
     let placed = || (0..tail.len()).map(|slot| tail.get(slot));
     let mut entries = Entries::new(log, &IndexKind::ALL);
-    for (id, offset) in placed() {
+    for (slot, (id, offset)) in placed().enumerate() {
         if keep(id)? {
-            entries.add(&log.node(offset)?)?;
+            entries.add(&log.node(offset)?, tail.hash_key(slot))?;
         }
     }
     let write_tree =
@@ -41,7 +44,7 @@ pub struct Entries<'a> {
 }
 
 /// A posting in half the space, whose node is a position among the ids.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Zeroable, PartialEq, Eq, PartialOrd, Ord)]
 struct Source {
     node: u32,
     link_index: u32,
@@ -55,10 +58,10 @@ impl<'a> Entries<'a> {
 
     /// Adds a node whose id is above all so far.
     #[inline]
-    pub fn add(&mut self, record: &NodeRecord<'a>) -> Checked<()> {
+    pub fn add(&mut self, record: &NodeRecord<'a>, hash: HashKey) -> Checked<()> {
         let node = self.ids.len() as u32;
         self.ids.push(record.id);
-        IndexKind::entries(self.kinds, record, self.log, |kind, key, posting| {
+        IndexKind::entries(self.kinds, record, hash, self.log, |kind, key, posting| {
             let source = Source { node, link_index: posting.link_index };
             match key {
                 Key::Text(name) => {
@@ -122,7 +125,8 @@ fn sorted(mut entries: Vec<(u64, Source)>) -> Vec<(u64, Source)> {
         return entries;
     }
     let differing = entries.iter().fold(0, |bits, entry| bits | (entry.0 ^ entries[0].0));
-    let mut spare = vec![Default::default(); entries.len()];
+    let mut spare = bytemuck::zeroed_vec(entries.len());
+    prefer_huge_pages(&spare);
     for shift in (differing.trailing_zeros()..64 - differing.leading_zeros()).step_by(DIGIT_BITS) {
         let digit = |key: u64| (key >> shift) as usize % (1 << DIGIT_BITS);
         let mut starts = [0; 1 << DIGIT_BITS];

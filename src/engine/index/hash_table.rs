@@ -41,7 +41,7 @@ impl HashTable {
     }
 
     fn with_room(entries: usize, multiplier: u64) -> Self {
-        let room = (entries * 3 / 2).next_power_of_two().max(32);
+        let room = entries.next_power_of_two().max(32);
         let (cells, entries) =
             (bytemuck::zeroed_slice_box(room * 2), bytemuck::zeroed_slice_box(room));
         prefer_huge_pages(&cells);
@@ -115,8 +115,8 @@ impl HashTable {
         }
     }
 
-    /// A table with the entries for `slots`, renumbered from zero, and room to spare beyond the
-    /// `expected` number.
+    /// A table with the entries for `slots`, renumbered from zero. It has room to spare, and for at
+    /// least the `expected` number.
     pub fn rebuilt(&self, slots: Range<usize>, expected: usize) -> Self {
         let mut kept = Vec::new();
         for (tag, newest) in self.cells.iter().map(|cell| split(cell.load(Acquire))) {
@@ -126,7 +126,7 @@ impl HashTable {
                     .map(|slot| (tag, slot - slots.start)),
             );
         }
-        let table = Self::with_room(kept.len().max(expected), self.multiplier);
+        let table = Self::with_room(expected.max(kept.len() * 3 / 2), self.multiplier);
         kept.into_iter().rev().for_each(|(tag, slot)| table.place(tag, slot));
         table
     }

@@ -67,10 +67,12 @@ impl IndexKind {
     }
 
     /// Passes `add` each entry that `node` has in the indexes `kinds`, in posting order for each.
+    /// `hash` is the start of its content hash.
     #[inline]
     pub fn entries<'a>(
         kinds: &[Self],
         node: &NodeRecord<'a>,
+        hash: HashKey,
         log: &'a Log,
         mut add: impl FnMut(Self, Key<'a>, Posting),
     ) -> Checked<()> {
@@ -81,9 +83,7 @@ impl IndexKind {
             }
         };
         offer(Self::DwitlitId, Key::Text(node.dwitlit_id), 0);
-        if kinds.contains(&Self::ContentHash) {
-            offer(Self::ContentHash, Key::Hash(node.content_hash().key()), 0);
-        }
+        offer(Self::ContentHash, Key::Hash(hash), 0);
         if let Some(data) = node.shared_data() {
             offer(Self::DataHash, Key::Hash(data.key), 0);
         }

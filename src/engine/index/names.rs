@@ -5,9 +5,11 @@
 
 use std::hash::{BuildHasher, RandomState};
 
+use bytemuck::Zeroable;
+
 use super::Probe;
 use crate::engine::encoding::padded;
-use crate::engine::storage::prefetch_item;
+use crate::engine::storage::{prefer_huge_pages, prefetch_item};
 
 /// A set of dwitlit ids, numbered from 0 in the order in which they were added.
 ///
@@ -24,7 +26,7 @@ pub struct Names {
     secret: u64,
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Zeroable)]
 struct Cell {
     /// The id's hash, which is never 0. A free cell has 0.
     tag: u32,
@@ -127,7 +129,8 @@ impl Names {
         if self.cells.is_empty() {
             self.secret = RandomState::new().hash_one(0);
         }
-        let old = std::mem::replace(&mut self.cells, vec![Cell::default(); len]);
+        let old = std::mem::replace(&mut self.cells, bytemuck::zeroed_vec(len));
+        prefer_huge_pages(&self.cells);
         for cell in old.into_iter().filter(|cell| cell.tag != 0) {
             let mut position = self.home(cell.tag);
             while self.cells[position].tag != 0 {
@@ -215,7 +218,7 @@ impl SortedNames {
 
 /// A counting sort. It gives the items by group and otherwise in their order, and where each of the
 /// `groups` starts among them. One more start says where the last group ends.
-pub fn grouped<T: Copy + Default>(
+pub fn grouped<T: Copy + Zeroable>(
     groups: u32,
     items: impl Iterator<Item = (u32, T)> + Clone,
 ) -> (Vec<T>, Vec<u32>) {
@@ -226,7 +229,8 @@ pub fn grouped<T: Copy + Default>(
     for count in &mut starts {
         total += std::mem::replace(count, total);
     }
-    let mut sorted = vec![T::default(); total as usize];
+    let mut sorted = bytemuck::zeroed_vec(total as usize);
+    prefer_huge_pages(&sorted);
     for (group, item) in items {
         let next = &mut starts[group as usize + 1];
         sorted[*next as usize] = item;

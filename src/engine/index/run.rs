@@ -12,7 +12,7 @@ use super::build::Entries;
 use super::user::{Catalog, Gatherer, UserTree};
 use super::{Index, IndexKind, Ordinal, Shortcut, Tail, Tree};
 use crate::engine::keys::Indexer;
-use crate::engine::log::{Log, NodeRecord};
+use crate::engine::log::Log;
 use crate::engine::model::NodeId;
 use crate::engine::page::{Extents, PageWriter, Pages};
 use crate::engine::storage::Offset;
@@ -104,8 +104,8 @@ impl Run {
             return Ok(tree);
         }
         let mut gatherer = Gatherer::new(indexer);
-        for record in self.records(tail, log) {
-            gatherer.add(&record?, log);
+        for slot in self.slots(tail) {
+            gatherer.add(&log.node(tail.get(slot).1)?, log);
         }
         let ids = self.ids.0..NodeId(self.ids.1.0 + 1);
         let tree = Arc::new(gatherer.finish(PageWriter::in_memory(), ids, Shortcut::Filter)?);
@@ -146,13 +146,10 @@ impl Run {
         }
     }
 
-    fn records<'a>(
-        &self,
-        tail: &Tail,
-        log: &'a Log,
-    ) -> impl Iterator<Item = Checked<NodeRecord<'a>>> {
-        let ordinals = self.ordinals.start.0..self.ordinals.end.0;
-        ordinals.map(|ordinal| log.node(tail.get((ordinal - tail.first_ordinal.0) as usize).1))
+    /// Where its nodes are in the tail.
+    fn slots(&self, tail: &Tail) -> Range<usize> {
+        let slot = |ordinal: Ordinal| (ordinal.0 - tail.first_ordinal.0) as usize;
+        slot(self.ordinals.start)..slot(self.ordinals.end)
     }
 
     fn gather<'a>(
@@ -162,7 +159,10 @@ impl Run {
         kinds: &'a [IndexKind],
     ) -> Checked<Entries<'a>> {
         let mut entries = Entries::new(log, kinds);
-        self.records(tail, log).try_for_each(|record| entries.add(&record?)).map(|()| entries)
+        for slot in self.slots(tail) {
+            entries.add(&log.node(tail.get(slot).1)?, tail.hash_key(slot))?;
+        }
+        Ok(entries)
     }
 
     fn build(&self, entries: &mut Entries<'_>, kind: IndexKind) -> Checked<Option<Box<Built>>> {

@@ -16,6 +16,7 @@ use super::search::rank;
 use super::segment::Placed;
 use super::user::Catalog;
 use super::{Ordinal, Run};
+use crate::engine::encoding::padded;
 use crate::engine::log::{Log, NodeRecord};
 use crate::engine::model::{HashKey, NodeId};
 use crate::engine::storage::{Offset, PAGE_SIZE, prefer_huge_pages};
@@ -35,10 +36,10 @@ impl Backlog {
         self.bytes = self.bytes.saturating_add(PAGE_SIZE as u64);
     }
 
-    /// Whether either measure has reached `times` its limit.
+    /// Whether either measure has reached its limit.
     #[inline]
-    pub fn reaches(self, limit: Self, times: u64) -> bool {
-        self.changes >= limit.changes * times || self.bytes >= limit.bytes * times
+    pub fn reaches(self, limit: Self) -> bool {
+        self.changes >= limit.changes || self.bytes >= limit.bytes
     }
 }
 
@@ -49,8 +50,8 @@ pub struct Tail {
     pub start: Offset,
     pub backlog: Backlog,
     len: usize,
-    /// Each node's internal id and offset. Views are handed over through a lock, which orders these.
-    slots: Arc<Box<[[AtomicU64; 2]]>>,
+    /// Each node's internal id, offset and hash key. Views are handed over through a lock, which orders these.
+    slots: Arc<Box<[[AtomicU64; 3]]>>,
     hashes: Arc<HashTable>,
     runs: Arc<Vec<Arc<Run>>>,
 }
@@ -75,8 +76,14 @@ impl Tail {
 
     #[inline]
     pub fn get(&self, slot: usize) -> Placed {
-        let [id, offset] = &self.slots[slot];
+        let [id, offset, _] = &self.slots[slot];
         (NodeId(id.load(Relaxed)), Offset(offset.load(Relaxed)))
+    }
+
+    /// The start of a node's content hash, which its record may lack.
+    #[inline]
+    pub fn hash_key(&self, slot: usize) -> HashKey {
+        padded(&self.slots[slot][2].load(Relaxed).to_le_bytes())
     }
 
     /// How many of its nodes have an id below `id`.
@@ -102,16 +109,17 @@ impl Tail {
     /// Adds a node whose id is above all so far, in a database with these `indexes`.
     pub fn push(&mut self, node: &NodeRecord<'_>, log: &Log, indexes: &Catalog) {
         if self.len == self.slots.len() {
-            self.slots = self.copy_slots(0..self.len);
+            self.slots = self.copy_slots(0..self.len, self.len + 1);
         }
-        let [id, offset] = &self.slots[self.len];
+        let ([id, offset, hash], key) = (&self.slots[self.len], node.content_hash().key());
         id.store(node.id.0, Relaxed);
         offset.store(node.offset.0, Relaxed);
+        hash.store(u64::from_le_bytes(padded(&key)), Relaxed);
 
         if self.hashes.is_full() {
             self.hashes = Arc::new(self.hashes.rebuilt(0..self.len, 0));
         }
-        self.hashes.insert(node.content_hash().key(), self.len);
+        self.hashes.insert(key, self.len);
         // One holder is enough to find a value by.
         if let Some(data) = node.shared_data().filter(|data| data.owned) {
             self.hashes.insert(data.key, self.len);
@@ -122,6 +130,14 @@ impl Tail {
         self.backlog.bytes = self.backlog.bytes.saturating_add(bytes);
         let ordinal = Ordinal(self.first_ordinal.0 + self.len as u64 - 1);
         Run::push(Arc::make_mut(&mut self.runs), ordinal, node.id, bytes);
+    }
+
+    /// Makes room for `nodes` in all, which spares growing to that by steps.
+    pub fn reserve(&mut self, nodes: usize) {
+        if self.slots.len() < nodes {
+            self.slots = self.copy_slots(0..self.len, nodes);
+            self.hashes = Arc::new(self.hashes.rebuilt(0..self.len, nodes));
+        }
     }
 
     /// This tail in the larger arrays of `later`, a view that is being rolled back, if it has any.
@@ -136,8 +152,9 @@ impl Tail {
         })
     }
 
-    fn copy_slots(&self, slots: Range<usize>) -> Arc<Box<[[AtomicU64; 2]]>> {
-        let copy: Box<[[AtomicU64; 2]]> = bytemuck::zeroed_slice_box((slots.len() * 2).max(32));
+    fn copy_slots(&self, slots: Range<usize>, room: usize) -> Arc<Box<[[AtomicU64; 3]]>> {
+        let copy: Box<[[AtomicU64; 3]]> =
+            bytemuck::zeroed_slice_box(room.next_power_of_two().max(32));
         prefer_huge_pages(&copy);
         for (to, from) in copy.as_flattened().iter().zip(self.slots[slots].as_flattened()) {
             to.store(from.load(Relaxed), Relaxed);
@@ -149,6 +166,8 @@ impl Tail {
     pub fn without(&self, sealed: &Self, end: Offset) -> Self {
         let kept = sealed.len..self.len;
         let first_ordinal = Ordinal(self.first_ordinal.0 + sealed.len as u64);
+        // If writing went on during the seal, the next tail will probably be as long.
+        let expected = if kept.is_empty() { 0 } else { sealed.len * 3 / 2 };
         let mut runs = self.runs.to_vec();
         runs.retain(|run| run.ordinals.end > first_ordinal);
         if let Some(run) = runs.first_mut().filter(|run| run.ordinals.start < first_ordinal) {
@@ -164,9 +183,8 @@ impl Tail {
             },
             len: kept.len(),
             runs: Arc::new(runs),
-            slots: self.copy_slots(kept.clone()),
-            // The next tail will probably be as long.
-            hashes: Arc::new(self.hashes.rebuilt(kept, sealed.len)),
+            slots: self.copy_slots(kept.clone(), kept.len() * 2),
+            hashes: Arc::new(self.hashes.rebuilt(kept, expected)),
         }
     }
 

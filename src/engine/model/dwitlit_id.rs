@@ -21,9 +21,15 @@ pub fn all_allowed(bytes: &[u8]) -> bool {
 fn all(bytes: &[u8], holds: impl Fn(u8) -> bool) -> bool {
     // Blocks of a fixed size with no early exit compile to vector instructions.
     let block = |block: &[u8; 16]| block.iter().fold(true, |all, &byte| all & holds(byte));
-    match bytes.last_chunk() {
-        Some(last) => bytes.as_chunks().0.iter().fold(block(last), |all, next| all & block(next)),
-        None => bytes.iter().all(|&byte| holds(byte)),
+    if let Some(last) = bytes.last_chunk() {
+        bytes.as_chunks().0.iter().fold(block(last), |all, next| all & block(next))
+    } else if let (Some(&first), Some(&last)) = (bytes.first_chunk::<8>(), bytes.last_chunk()) {
+        // The two ends of a short id overlap, and so cover it.
+        block(&bytemuck::cast([first, last]))
+    } else if let (Some(&first), Some(&last)) = (bytes.first_chunk::<4>(), bytes.last_chunk()) {
+        block(&bytemuck::cast([first, last, first, last]))
+    } else {
+        bytes.iter().all(|&byte| holds(byte))
     }
 }
 
@@ -74,7 +80,7 @@ mod tests {
     fn exactly_the_specified_bytes_are_allowed_at_every_position() {
         for byte in 0..=u8::MAX {
             let expected = byte.is_ascii_alphanumeric() || b"-_/.".contains(&byte);
-            for len in [1, 15, 16, 17, 40] {
+            for len in [1, 3, 4, 7, 8, 15, 16, 17, 40] {
                 for at in 0..len {
                     let mut id = vec![b'a'; len];
                     id[at] = byte;

@@ -243,14 +243,21 @@ impl<'a> Check<'a> {
     ) -> Checked<bool> {
         let log = &self.state.log;
         let mut complete = Ok(true);
-        IndexKind::entries(&IndexKind::ALL, record, log, |kind, key, posting| {
-            complete = complete.and_then(|so_far| {
-                let index = segment.index(log, kind);
-                let found = index.map_or(Ok(None), |index| index.last_posting(&key, posting))?;
-                counts[kind as usize] += u64::from(found == Some(posting));
-                Ok(so_far && found == Some(posting))
-            });
-        })?;
+        IndexKind::entries(
+            &IndexKind::ALL,
+            record,
+            record.content_hash().key(),
+            log,
+            |kind, key, posting| {
+                complete = complete.and_then(|so_far| {
+                    let index = segment.index(log, kind);
+                    let found =
+                        index.map_or(Ok(None), |index| index.last_posting(&key, posting))?;
+                    counts[kind as usize] += u64::from(found == Some(posting));
+                    Ok(so_far && found == Some(posting))
+                });
+            },
+        )?;
         complete
     }
 

@@ -10,6 +10,7 @@ use std::sync::Arc;
 use super::Writer;
 use super::jobs::{Job, Output, Patience, Placement, Plan, Task};
 use super::recent::Recent;
+use super::tuning::IMPORT_TAIL;
 use super::warmer::Warmer;
 use crate::engine::index::merge::Policy;
 use crate::engine::index::user::Catalog;
@@ -89,13 +90,31 @@ impl Writer {
     #[inline]
     pub(super) fn tail_needs_attention(&self) -> bool {
         // A second tail may fill while the first is being sealed.
-        let tails = if self.jobs.seal.is_some() { 2 } else { 1 };
-        self.tail_reaches(self.full_tail(), tails) && self.is_large()
+        let limit = if self.jobs.seal.is_some() { self.longest_tail() } else { self.full_tail() };
+        self.tail_reaches(limit) && self.is_large()
     }
 
     #[inline]
+    fn longest_tail(&self) -> Backlog {
+        self.tuning.longest_tail(self.transaction.is_import)
+    }
+
+    /// A tail this long is sealed.
+    #[inline]
     fn full_tail(&self) -> Backlog {
-        if self.transaction.is_import { self.tuning.import_tail() } else { self.tuning.full_tail }
+        let longest @ Backlog { changes, bytes } = self.longest_tail();
+        // An import puts off its first seal, in the hope that this will be its only one.
+        if self.transaction.is_import && !self.has_sealed() {
+            longest
+        } else {
+            Backlog { changes: changes / 2, bytes: bytes / 2 }
+        }
+    }
+
+    /// Whether any node of the open transaction is in a segment.
+    #[inline]
+    fn has_sealed(&self) -> bool {
+        self.draft.tail.first_ordinal > self.head.end_ordinal()
     }
 
     /// Only a large transaction starts jobs before it commits. If it then rolls back, the work that
@@ -105,7 +124,7 @@ impl Writer {
         let to_index = self.draft.tail.backlog.bytes.saturating_sub(self.head.tail.backlog.bytes);
         let bytes = written.max(to_index);
         let doubled = Backlog { changes: self.transaction.changes * 2, bytes: bytes * 2 };
-        doubled.reaches(self.tuning.full_tail, 1)
+        doubled.reaches(self.tuning.full_tail)
     }
 
     pub(super) fn is_loading(&self) -> bool {
@@ -113,13 +132,17 @@ impl Writer {
     }
 
     #[inline]
-    fn tail_reaches(&self, limit: Backlog, times: u64) -> bool {
-        self.draft.tail.backlog.reaches(limit, times)
+    fn tail_reaches(&self, limit: Backlog) -> bool {
+        self.draft.tail.backlog.reaches(limit)
     }
 
     /// Appends some of the jobs' output.
     pub(super) fn serve_jobs(&mut self) -> Result<()> {
         self.hold_back_for_seal()?;
+        if self.transaction.is_import && self.is_large() {
+            let room = self.longest_tail().changes.min(IMPORT_TAIL);
+            self.edit().0.tail.reserve(room as usize);
+        }
         // Seals come first, since they bound the heap and the time to open. Merges may fall behind,
         // until there are so many segments that writing has to slow down to their pace.
         let (for_merge, haste) =
@@ -139,7 +162,7 @@ impl Writer {
 
     /// Waits for the seal while a second tail is full.
     fn hold_back_for_seal(&mut self) -> Result<()> {
-        if self.tail_reaches(self.full_tail(), 2) { self.finish(Slot::Seal) } else { Ok(()) }
+        if self.tail_reaches(self.longest_tail()) { self.finish(Slot::Seal) } else { Ok(()) }
     }
 
     /// A transaction carries twice as many bytes of pages as it has written itself, and at least
@@ -198,7 +221,7 @@ impl Writer {
     /// Starts a seal if the tail is full, and a merge if new segments call for one.
     #[inline]
     pub(super) fn start_jobs(&mut self) -> Result<()> {
-        if self.jobs.seal.is_none() && self.tail_reaches(self.full_tail(), 1) {
+        if self.jobs.seal.is_none() && self.tail_reaches(self.full_tail()) {
             self.start(Task::Seal(Shortcut::Filter))?;
         }
         // An import merges its segments once, at its end.
@@ -238,7 +261,7 @@ impl Writer {
     ///
     /// A merge may take seconds, so it is left until the next seal, unless it is far overdue.
     pub(super) fn index_arrears(&mut self) -> Result<()> {
-        if self.tail_reaches(self.tuning.full_tail, 1) {
+        if self.tail_reaches(self.tuning.full_tail) {
             self.start(Task::Seal(Shortcut::Filter))?;
             self.finish(Slot::Seal)?;
         }
@@ -263,7 +286,7 @@ impl Writer {
                 break;
             }
             backlog.bytes += indexes.backlog_bytes(&log.node(tail.get(slot).1)?, log);
-            is_due = backlog.reaches(self.tuning.long_tail, 1);
+            is_due = backlog.reaches(self.tuning.long_tail);
         }
         if is_due {
             self.start(Task::Seal(Shortcut::Filter))?;
@@ -283,7 +306,7 @@ impl Writer {
         let older =
             |state: &State| state.segments.partition_point(|it| it.end_ordinal() <= first_own);
         self.finish(Slot::Seal)?;
-        let has_sealed = older(&self.draft) < self.draft.segments.len();
+        let has_sealed = self.has_sealed();
         if has_sealed {
             self.recent = Recent::new();
             self.start(Task::Seal(Shortcut::Filter))?;
@@ -294,7 +317,7 @@ impl Writer {
         if has_sealed {
             self.start(Task::Merge(older(&self.draft)..self.draft.segments.len()))?;
             self.finish(Slot::Merge)?;
-        } else if self.tail_reaches(self.tuning.long_tail, 1) {
+        } else if self.tail_reaches(self.tuning.long_tail) {
             self.start(Task::Seal(Shortcut::Directory))?;
             self.finish(Slot::Seal)?;
         }
@@ -308,7 +331,7 @@ impl Writer {
         self.finish(Slot::Seal)?;
         // After a merge, even a short tail would have opening step through all of that merge's pages.
         let is_merging = self.jobs.merge.is_some() || self.merge_due_at_end().is_some();
-        if self.tail_reaches(self.tuning.long_tail, 1) || is_merging {
+        if self.tail_reaches(self.tuning.long_tail) || is_merging {
             let shortcut =
                 if self.own_segments() == 0 { Shortcut::Directory } else { Shortcut::Filter };
             self.start(Task::Seal(shortcut))?;

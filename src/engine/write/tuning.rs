@@ -3,6 +3,9 @@
 use crate::engine::index::Backlog;
 use crate::engine::index::relations::MOST_IN_BLOCK;
 
+/// Just fits arrays of 2^20 entries.
+pub const IMPORT_TAIL: u64 = (1 << 20) - (1 << 12);
+
 #[derive(Clone, Copy, Debug)]
 pub struct Tuning {
     /// A tail this long is sealed in the background. At twice the length, the writer waits for that.
@@ -39,12 +42,14 @@ impl Default for Tuning {
 }
 
 impl Tuning {
-    /// What takes the place of `full_tail` during an import.
+    /// The longest that the tail gets, at which the writer waits for a seal.
     ///
-    /// An index that is written twice stays in the file twice, so an import of up to a million nodes
-    /// is sealed only once. Two such tails just fit a hash table of two million entries.
-    pub fn import_tail(&self) -> Backlog {
+    /// An index that is written twice stays in the file twice. So an import may fill a longer tail,
+    /// and is sealed only once if it has up to a million nodes.
+    #[inline]
+    pub fn longest_tail(&self, is_import: bool) -> Backlog {
         let Backlog { changes, bytes } = self.full_tail;
-        Backlog { changes: changes * 8 - changes / 16, bytes: bytes * 2 }
+        let for_import = if is_import { (changes * 8).min(IMPORT_TAIL) } else { 0 };
+        Backlog { changes: for_import.max(changes * 2), bytes: bytes * 2 }
     }
 }

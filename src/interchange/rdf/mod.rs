@@ -14,11 +14,11 @@ use oxttl::turtle::LowLevelTurtleParser;
 use oxttl::{NQuadsParser, TurtleParser, TurtleSyntaxError};
 
 use super::decoded::Decoded;
-use super::importer::{Context, Entry, Importer, Line};
+use super::importer::{Context, Entry, Line};
 use super::input::input_error;
 use super::limits::rdf::{IRI_BYTES, PREFIXES, UNLABELLED};
 use super::literal::JsonLiteral;
-use super::{Format, Import, ImportReport, write_each};
+use super::{Format, Import, ImportReport, stream, write_each};
 use crate::{Database, Error, Link, Node, Result, escape_name, unescape_name};
 use outline::Outline;
 
@@ -163,9 +163,8 @@ pub fn import(
     };
     let (mut blanks, mut outline) =
         (Blanks { scope, unlabelled: HashMap::new(), count: 0 }, Outline::default());
-    let report = db.write(|tx| {
-        let (mut importer, mut entry, mut text) =
-            (Importer::new(tx, context, len)?, Entry::default(), BufReader::new(text));
+    let report = stream::import(db, context, len, |feed| {
+        let (mut entry, mut text) = (Entry::default(), BufReader::new(&mut text));
         let (mut piece, mut line, mut read) = (Vec::new(), Line(1), 0);
         loop {
             db.check_cancel()?;
@@ -179,18 +178,15 @@ pub fn import(
                 blanks
                     .fill(&mut entry, &triple, &outline)
                     .map_err(|reason| Error::input(line, reason))?;
-                importer.push(line, &mut entry)?;
+                feed.push(line, &entry, || read as f64 / len as f64)?;
             }
             parser.check_declarations().map_err(|reason| Error::input(line, reason))?;
             if piece.is_empty() {
-                return importer.end();
+                return Ok(());
             } else if outline.end_statement() && !blanks.unlabelled.is_empty() {
                 blanks.unlabelled = HashMap::new();
             }
             line.0 += u64::from(piece.ends_with(b"\n"));
-            if line.0.is_multiple_of(1024) {
-                (context.progress)(read as f64 / len as f64);
-            }
         }
     })?;
     if let Parser::Lines(_, true) = parser {

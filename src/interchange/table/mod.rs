@@ -13,8 +13,8 @@ use std::fs::File;
 use csv::StringRecord;
 
 use super::decoded::Decoded;
-use super::importer::{Context, Entry, Importer, Line};
-use super::{ColumnType, Import, ImportReport};
+use super::importer::{Context, Entry, Line};
+use super::{ColumnType, Import, ImportReport, stream};
 use crate::{Database, Error, Result, escape_name};
 use layout::Layout;
 use numbers::Evidence;
@@ -59,14 +59,13 @@ pub fn import(
     plan.find_types(db, Rows::new(&mut input, &layout)?, context)?;
     let size = input.len;
     let mut rows = Rows::new(&mut input, &layout)?;
-    let report = db.write(|tx| {
-        let (mut importer, mut entry) = (Importer::new(tx, context, size)?, Entry::default());
+    let report = stream::import(db, context, size, |feed| {
+        let mut entry = Entry::default();
         while let Some(line) = rows.next()? {
             plan.fill(&mut entry, &rows.row).map_err(|reason| Error::input(line, reason))?;
-            importer.push(line, &mut entry)?;
-            rows.report(|share| (context.progress)(FIRST_PASS + (1.0 - FIRST_PASS) * share));
+            feed.push(line, &entry, || FIRST_PASS + (1.0 - FIRST_PASS) * rows.share())?;
         }
-        importer.end()
+        Ok(())
     })?;
     if let Some((Line(first), count)) = rows.short {
         context.warn(format_args!(

@@ -60,8 +60,13 @@ impl<'a> Rows<'a> {
     #[inline]
     pub fn report(&self, mut progress: impl FnMut(f64)) {
         if self.reader.position().record().is_multiple_of(1024) {
-            progress((self.reader.position().byte() as f64 / self.len as f64).min(1.0));
+            progress(self.share());
         }
+    }
+
+    /// What share has been read.
+    pub fn share(&self) -> f64 {
+        (self.reader.position().byte() as f64 / self.len as f64).min(1.0)
     }
 
     /// Moves to the next row that has a value.

@@ -54,18 +54,16 @@ impl<'a> BlockBuilder<'a> {
         let kind = |at: u32| label_of[at as usize] * 2 + u32::from(is_specific[at as usize]);
         let (by_label, _) = grouped(labels.len * 2, (0..len).map(|at| (kind(at), at)));
         let mut rows = |way: Way| -> Result<Rows> {
-            let near = |&at: &u32| (way.orient(ends[at as usize])[0], at);
-            let (order, starts) = grouped(names.len, by_label.iter().map(near));
-            let entries = order.into_iter().map(|at| at as usize).map(|at| Entry {
-                label: label_of[at],
-                is_specific: is_specific[at],
-                relation: ids[at],
-                far: way.orient(ends[at])[1],
-            });
+            let step = |&at: &u32| {
+                let (at, [near, far]) = (at as usize, way.orient(ends[at as usize]));
+                let (label, is_specific) = (label_of[at], is_specific[at]);
+                (near, layout.pack(Entry { label, is_specific, relation: ids[at], far }))
+            };
+            let (entries, starts) = grouped(names.len, by_label.iter().map(step));
             let start_bits = bits_below(u64::from(len) + 1);
             Ok(Rows {
                 starts: Array::write(out, start_bits, starts.into_iter().map(u128::from))?,
-                entries: Array::write(out, layout.bits, entries.map(|entry| layout.pack(entry)))?,
+                entries: Array::write(out, layout.bits, entries.into_iter())?,
             })
         };
         let rows = [rows(Way::Forwards)?, rows(Way::Backwards)?];

@@ -36,7 +36,7 @@ use crate::engine::page::{Extents, PageIndex, PageWriter, Pages};
 use crate::error::{Checked, Result};
 use build::BlockBuilder;
 
-/// The most relations in a block. Each takes 29 bytes of the heap while that is built.
+/// The most relations in a block. Each takes 41 bytes of the heap while that is built.
 pub const MOST_IN_BLOCK: usize = 1 << 21;
 
 /// A node with two links or more, as a step from the first link's dwitlit id to the second's.

@@ -50,7 +50,7 @@ pub fn write(
         }
     }
     // A few nodes take less room, and no more time, as a tail than with a page for every tree.
-    let segment = if copy.backlog.reaches(tuning.long_tail, 1) { copy.index()? } else { None };
+    let segment = if copy.backlog.reaches(tuning.long_tail) { copy.index()? } else { None };
     let sealed_end = segment.as_ref().map_or(NodeId(0), |segment| NodeId(segment.last_id.0 + 1));
     let indexes = old
         .indexes
