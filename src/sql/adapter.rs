@@ -51,16 +51,12 @@ unsafe impl VTab for Virtual {
     }
 
     fn best_index(&self, info: &mut IndexInfo) -> rusqlite::Result<bool> {
+        let is_doubtful = self.shared.may_hide_collation.load(Relaxed);
+        let offer = Offer::read(info, if is_doubtful { self.table.text_columns } else { &[] })?;
         let choice = match self.table.kind {
-            Kind::Stored { text_columns, choose, .. } => {
-                let is_doubtful = self.shared.may_hide_collation.load(Relaxed);
-                let offer = Offer::read(info, if is_doubtful { text_columns } else { &[] })?;
-                Some(choose(&self.shared, &offer))
-            }
-            Kind::Function { arguments, .. } => {
-                functions::choose(self.table, arguments, &Offer::read(info, &[])?)
-                    .map_err(|error| self.shared.fail(error))?
-            }
+            Kind::Stored { choose, .. } => Some(choose(&self.shared, &offer)),
+            Kind::Function { arguments, .. } => functions::choose(self.table, arguments, &offer)
+                .map_err(|error| self.shared.fail(error))?,
         };
         choice.map_or(Ok(false), |choice| choice.write(info).map(|()| true))
     }
@@ -144,7 +140,8 @@ unsafe impl VTabCursor for Cursor<'_> {
     fn rowid(&self) -> rusqlite::Result<i64> {
         let mut hasher = DefaultHasher::new();
         format!("{:?}", self.arguments).hash(&mut hasher);
-        Ok(hasher.finish().wrapping_add(self.position).cast_signed())
+        let position = self.rows.as_ref().and_then(|rows| rows.position());
+        Ok(hasher.finish().wrapping_add(position.unwrap_or(self.position)).cast_signed())
     }
 }
 

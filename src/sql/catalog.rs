@@ -1,6 +1,6 @@
 //! The list of all tables and functions.
 
-use super::functions::{history, indexes, walks};
+use super::functions::{algorithms, history, indexes, walks};
 use super::table::Table;
 use super::tables::{links, nodes, relations};
 
@@ -10,6 +10,10 @@ pub const TABLES: &[Table] = &[
     relations::RELATIONS,
     walks::REACH,
     walks::PATH,
+    walks::WEIGHTED_PATH,
+    walks::CYCLE,
+    algorithms::RANK,
+    algorithms::COMPONENTS,
     indexes::FIND,
     indexes::SEARCH,
     history::COMMITS,

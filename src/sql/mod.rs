@@ -120,6 +120,7 @@ impl Sql {
             most_places,
             numerals: Default::default(),
             graphs: Default::default(),
+            answers: Default::default(),
             may_hide_collation: Default::default(),
             failure: Mutex::default(),
         });

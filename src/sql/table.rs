@@ -7,7 +7,8 @@ use std::sync::atomic::AtomicBool;
 use rusqlite::types::ValueRef;
 
 use super::functions::Call;
-use super::plan::{Choice, Given, Numerals, Offer};
+use super::functions::algorithms::Answers;
+use super::plan::{Choice, Column, Given, Numerals, Offer};
 use super::tables::relations::Graphs;
 use crate::engine::model::name::unescape_name;
 use crate::engine::query::Snapshot;
@@ -20,6 +21,7 @@ pub struct Shared {
     pub most_places: u64,
     pub numerals: Numerals,
     pub graphs: Graphs,
+    pub answers: Answers,
     /// Of the statement that is being prepared. See [`may_hide_collation`](super::plan::may_hide_collation).
     pub may_hide_collation: AtomicBool,
     /// Why a table or a function failed. SQLite itself carries only a text.
@@ -47,6 +49,8 @@ pub struct Table {
     pub about: &'static str,
     /// Each is a name and perhaps a type. They come in groups, so that tables can share some.
     pub columns: &'static [&'static [&'static str]],
+    /// The columns of text that it can seek by.
+    pub text_columns: &'static [Column],
     pub kind: Kind,
 }
 
@@ -54,8 +58,6 @@ pub enum Kind {
     Stored {
         /// The columns that tell its rows apart, with commas between.
         key: &'static str,
-        /// The columns of text that it can seek by.
-        text_columns: &'static [usize],
         choose: fn(&Shared, &Offer) -> Choice,
         /// The rows that may meet the chosen conditions.
         scan: for<'a> fn(&'a Shared, &Given<'_>) -> Result<Rows<'a>>,
@@ -94,6 +96,11 @@ pub trait Scan {
     fn advance(&mut self) -> Result<bool>;
 
     fn cell(&self, column: usize) -> Result<Cell<'_>>;
+
+    /// See [`Row::position`].
+    fn position(&self) -> Option<u64> {
+        None
+    }
 }
 
 pub type Rows<'a> = Box<dyn Scan + 'a>;
@@ -101,6 +108,11 @@ pub type Rows<'a> = Box<dyn Scan + 'a>;
 /// A row that stands alone, so that an iterator can give it.
 pub trait Row {
     fn cell<'a>(&'a self, db: &'a Snapshot, column: usize) -> Result<Cell<'a>>;
+
+    /// Its place among all the rows of a call. A function that seeks must give that.
+    fn position(&self) -> Option<u64> {
+        None
+    }
 }
 
 pub fn rows<'a, R: Row + 'a>(
@@ -124,6 +136,10 @@ impl<I: Iterator<Item = Result<R>>, R: Row> Scan for Iterating<'_, I, R> {
 
     fn cell(&self, column: usize) -> Result<Cell<'_>> {
         self.row.as_ref().map_or(Ok(Cell::NULL), |row| row.cell(self.db, column))
+    }
+
+    fn position(&self) -> Option<u64> {
+        self.row.as_ref()?.position()
     }
 }
 

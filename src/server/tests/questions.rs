@@ -182,6 +182,22 @@ mod sql {
     }
 
     #[test]
+    fn graph_functions_end_at_the_limit_on_places() {
+        let [roomy, tight] = [100, 1].map(|places| with_people(Limits { places, ..LIMITS }));
+        for from in [
+            "rank('*')",
+            "components('*')",
+            "components('*', TRUE) WHERE name = 'bob'",
+            "cycle('bob', '*', NULL, 'both')",
+            "relations GROUP BY target",
+        ] {
+            let query = body(&format!("SELECT count(*) FROM {from}"));
+            assert!(roomy.ask("POST /v1/sql", &query).json()["rows"].is_array(), "{from}");
+            assert_eq!(tight.ask("POST /v1/sql", &query).refusal().1, "limit_exceeded", "{from}");
+        }
+    }
+
+    #[test]
     fn rows_values_and_memory_are_limited() {
         let it = with_people(Limits { read: Duration::from_secs(60), ..LIMITS });
         let many = it.ask("POST /v1/sql", &body("SELECT i FROM n")).json();

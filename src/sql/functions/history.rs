@@ -14,6 +14,7 @@ pub const COMMITS: Table = Table {
     name: "commits",
     about: "Each commit, with its time in seconds since 1970",
     columns: &[&["commit_number INTEGER", "time REAL"]],
+    text_columns: &[],
     kind: Kind::Function { arguments: &[], call: commits },
 };
 
@@ -21,6 +22,7 @@ pub const CHANGES: Table = Table {
     name: "changes",
     about: "What was added, changed or removed after a commit",
     columns: &[nodes::COLUMNS, &["commit_number INTEGER", "kind TEXT"]],
+    text_columns: &[],
     kind: Kind::Function { arguments: &["since"], call: changes },
 };
 

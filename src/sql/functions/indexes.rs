@@ -29,6 +29,7 @@ pub const FIND: Table = Table {
     name: "find",
     about: "The nodes that an index has under a key or in a range",
     columns: &[nodes::COLUMNS],
+    text_columns: &[],
     kind: Kind::Function { arguments: FIND_ARGUMENTS, call: find },
 };
 
@@ -36,6 +37,7 @@ pub const SEARCH: Table = Table {
     name: "search",
     about: "The nodes whose text matches, the best first",
     columns: &[nodes::COLUMNS, &["score REAL", "snippet TEXT"]],
+    text_columns: &[],
     kind: Kind::Function { arguments: &["words", "index_name"], call: search },
 };
 

@@ -1,5 +1,6 @@
 //! The table-valued functions, and how they take their arguments. Each is one call of the library.
 
+pub mod algorithms;
 pub mod history;
 pub mod indexes;
 pub mod walks;
@@ -9,6 +10,7 @@ use rusqlite::types::ValueRef;
 use super::plan::{Choice, Given, Offer, Op};
 use super::table::Table;
 use super::value::{number, text};
+use crate::engine::model::name;
 use crate::error::{Error, Result};
 
 /// Takes each argument that is given. `None` if one has no value yet.
@@ -18,6 +20,7 @@ pub fn choose(
     offer: &Offer,
 ) -> Result<Option<Choice>> {
     let mut choice = Choice::default();
+    let seeks = function.text_columns.iter().any(|&column| choice.take_equal_ids(offer, column));
     for column in (function.columns().count()..).zip(arguments.iter().copied()) {
         if choice.take(offer, column, &[Op::Argument]) {
             continue;
@@ -28,8 +31,9 @@ pub fn choose(
             return Err(not_given(function.name, column.1));
         }
     }
-    // No other condition narrows it, so it should not be read again for each row of another table.
-    (choice.rows, choice.cost_per_row) = (100.0, 1000.0);
+    // A call is costly, so it should come before other tables, and not again for each of their rows.
+    choice.rows = if seeks { 1.0 } else { 100.0 };
+    choice.cost_per_row = if seeks { 100.0 } else { 1000.0 };
     Ok(Some(choice))
 }
 
@@ -90,9 +94,24 @@ impl<'a> Call<'a> {
         self.get(name, wanted, read)
     }
 
+    fn labels(self) -> Result<Vec<String>> {
+        Ok(self.get("via", LABELS, labels)?.unwrap_or_default())
+    }
+
+    /// There are none if the argument is `NULL`.
+    fn needed_labels(self) -> Result<Vec<String>> {
+        Ok(self.need("via", LABELS, labels)?.unwrap_or_default())
+    }
+
     fn flag(self, name: &str) -> Result<bool> {
         Ok(self.get(name, "TRUE or FALSE", number)?.is_some_and(|flag| flag != 0.0))
     }
+}
+
+const LABELS: &str = "labels with commas between";
+
+fn labels(value: ValueRef<'_>) -> Option<Vec<String>> {
+    Some(text(value)?.split(',').map(|label| name::looked_up_label(label.trim())).collect())
 }
 
 fn string(value: ValueRef<'_>) -> Option<String> {

@@ -1,9 +1,8 @@
-//! `reach` and `path`.
+//! The functions that walk from a place: `reach`, `path`, `weighted_path` and `cycle`.
 
 use rusqlite::types::ValueRef;
 
 use super::{Call, string};
-use crate::engine::model::name;
 use crate::engine::query::{Direction, Place, Reach, Reached, Readable, Seen, Snapshot, Walk};
 use crate::engine::state::State;
 use crate::error::Result;
@@ -18,6 +17,7 @@ pub const REACH: Table = Table {
     name: "reach",
     about: "The places that a walk comes to, the nearest first",
     columns: &[PLACE_COLUMNS],
+    text_columns: &[],
     kind: Kind::Function {
         arguments: &["start", "direction", "max_depth", "via", "specific", "latest"],
         call: reach,
@@ -28,11 +28,36 @@ pub const PATH: Table = Table {
     name: "path",
     about: "The places on a path with the fewest steps",
     columns: &[PLACE_COLUMNS],
+    text_columns: &[],
     kind: Kind::Function {
         arguments: &["start", "finish", "direction", "max_depth", "via", "specific", "latest"],
         call: path,
     },
 };
+
+pub const WEIGHTED_PATH: Table = Table {
+    name: "weighted_path",
+    about: "The places on the path with the least sum of a field",
+    columns: &[PLACE_COLUMNS, &["distance REAL"]],
+    text_columns: &[],
+    kind: Kind::Function {
+        arguments: &["start", "finish", "via", "weight", "direction", "max_depth", "specific"],
+        call: weighted_path,
+    },
+};
+
+pub const CYCLE: Table = Table {
+    name: "cycle",
+    about: "The places on a shortest cycle through a place",
+    columns: &[PLACE_COLUMNS, &["distance REAL"]],
+    text_columns: &[],
+    kind: Kind::Function {
+        arguments: &["start", "via", "weight", "direction", "max_depth", "specific", "latest"],
+        call: cycle,
+    },
+};
+
+const FIELD: &str = "a JSON field, such as '.km'";
 
 impl Call<'_> {
     fn place(self, name: &str) -> Result<Option<Place>> {
@@ -46,7 +71,7 @@ impl Call<'_> {
         let direction = self.get("direction", "'forwards', 'backwards' or 'both'", |it| {
             Direction::named(&text(it)?)
         })?;
-        let labels = self.get("via", "labels with commas between", string)?;
+        let labels = self.labels()?;
         let Some(start) = self.place("start")? else { return Ok(None) };
         Ok(Some(Walk {
             start,
@@ -55,11 +80,7 @@ impl Call<'_> {
                 .get("max_depth", "a number of steps", |it| node_id(it)?.0.try_into().ok())?,
             is_specific: self.flag("specific")?,
             is_latest: self.flag("latest")?,
-            labels: labels
-                .iter()
-                .flat_map(|it| it.split(','))
-                .map(|label| name::looked_up_label(label.trim()))
-                .collect(),
+            labels,
             most_places: shared.most_places,
         }))
     }
@@ -108,6 +129,44 @@ fn path<'a>(shared: &'a Shared, call: Call<'_>) -> Result<Rows<'a>> {
     let ends = call.walk(shared)?.zip(call.place("finish")?);
     let path = ends.map_or(Ok(None), |(walk, end)| db.path(walk, end))?;
     Ok(rows(db, path.into_iter().flatten().map(Ok)))
+}
+
+fn weighted_path<'a>(shared: &'a Shared, call: Call<'_>) -> Result<Rows<'a>> {
+    let db = &shared.snapshot;
+    let (walk, end) = (call.walk(shared)?, call.place("finish")?);
+    let has_labels = !call.needed_labels()?.is_empty();
+    let path = match (walk, end, call.need("weight", FIELD, string)?) {
+        (Some(walk), Some(end), Some(field)) if has_labels => {
+            db.path_by_weight(walk, end, &field)?
+        }
+        _ => None,
+    };
+    Ok(rows(db, path.into_iter().flatten().map(Ok)))
+}
+
+fn cycle<'a>(shared: &'a Shared, call: Call<'_>) -> Result<Rows<'a>> {
+    let (db, walk) = (&shared.snapshot, call.walk(shared)?);
+    Ok(match call.get("weight", FIELD, string)? {
+        Some(field) => {
+            let cycle = walk.map_or(Ok(None), |walk| db.cycle_by_weight(walk, &field))?;
+            rows(db, cycle.into_iter().flatten().map(Ok))
+        }
+        None => {
+            rows(db, walk.map_or(Ok(None), |walk| db.cycle(walk))?.into_iter().flatten().map(Ok))
+        }
+    })
+}
+
+/// A place, and its distance from the start.
+impl Row for (Reached, f64) {
+    fn cell<'a>(&'a self, db: &'a Snapshot, column: usize) -> Result<Cell<'a>> {
+        let (place, distance) = self;
+        if column == PLACE_COLUMNS.len() {
+            Ok(Cell::real(*distance))
+        } else {
+            place.cell(db, column)
+        }
+    }
 }
 
 impl Row for Reached {

@@ -61,7 +61,8 @@ impl<'a> Given<'a> {
 
     /// Whether SQLite may check an argument that is `NULL` with `=`, and so drop every row.
     pub fn rechecks_null(&self) -> bool {
-        self.rechecks_an_argument && self.values.iter().any(|value| value == ValueRef::Null)
+        self.rechecks_an_argument
+            && self.all().any(|(_, op, value)| op == Op::Argument && value == ValueRef::Null)
     }
 
     /// The first condition's value, for a table that knows which that is.
@@ -98,12 +99,11 @@ impl<'a> Given<'a> {
             .filter(|value| *value != ValueRef::Null)
     }
 
-    /// A function's arguments, each with its column. A function has no other conditions.
+    /// A function's arguments, each with its column.
     pub fn arguments(&self) -> Vec<(usize, SqlValue)> {
-        (0..32)
-            .filter(|&column| self.has(column))
-            .zip(self.values.iter().map(SqlValue::of))
-            .collect()
+        let conditions = (0..32).filter(|&column| self.has(column)).zip(self.all());
+        let arguments = conditions.filter(|(_, (_, op, _))| *op == Op::Argument);
+        arguments.map(|(column, (_, _, value))| (column, SqlValue::of(value))).collect()
     }
 
     /// The ids that may meet what [`take_equal_ids`](super::Choice::take_equal_ids) has taken

@@ -3,7 +3,7 @@
 use rusqlite::types::ValueRef;
 use rusqlite::vtab::{DistinctMode, IndexConstraintOp as Sqlite, IndexInfo};
 
-use super::Op;
+use super::{Column, Op};
 use crate::sql::value::numeral;
 
 pub struct Condition {
@@ -39,7 +39,7 @@ pub fn may_hide_collation(statement: &str) -> bool {
 
 impl Offer {
     /// It leaves out any `IN` on the columns in `without_lists`.
-    pub fn read(info: &IndexInfo, without_lists: &[usize]) -> rusqlite::Result<Self> {
+    pub fn read(info: &IndexInfo, without_lists: &[Column]) -> rusqlite::Result<Self> {
         let mut conditions = Vec::new();
         for (number, constraint) in info.constraints().enumerate() {
             let op = match constraint.operator() {
@@ -59,7 +59,8 @@ impl Offer {
             };
             let is_list = info.is_in_constraint(number)?;
             let column = usize::try_from(constraint.column()).ok();
-            let column = column.filter(|column| !(is_list && without_lists.contains(column)));
+            let column = column
+                .filter(|&column| !(is_list && without_lists.iter().any(|it| it.0 == column)));
             let is_plain_text = matches!(
                 info.rhs_value(number)?,
                 Some(ValueRef::Text(text)) if numeral(text).is_none()

@@ -16,7 +16,8 @@ pub const LINKS: Table = Table {
     name: "links",
     about: "Each link of each node",
     columns: &[&["source INTEGER", "link_index INTEGER", "dwitlit_id TEXT", "target INTEGER"]],
-    kind: Kind::Stored { key: "source, link_index", text_columns: &[DWITLIT_ID.0], choose, scan },
+    text_columns: &[DWITLIT_ID],
+    kind: Kind::Stored { key: "source, link_index", choose, scan },
 };
 
 const SOURCE: Column = (0, "source");

@@ -13,12 +13,8 @@ pub const NODES: Table = Table {
     name: "nodes",
     about: "Each node, with its id both escaped and as a plain name",
     columns: &[COLUMNS],
-    kind: Kind::Stored {
-        key: INTERNAL_ID.1,
-        text_columns: &[DWITLIT_ID.0, NAME.0, HASH.0],
-        choose,
-        scan,
-    },
+    text_columns: &[DWITLIT_ID, NAME, HASH],
+    kind: Kind::Stored { key: INTERNAL_ID.1, choose, scan },
 };
 
 pub const COLUMNS: &[&str] = &[

@@ -1,5 +1,7 @@
 //! SQL: the same answers as from plain tables, by seeking, and nothing but answers.
 
+#[cfg(feature = "json")]
+mod algorithms;
 mod limits;
 mod maths;
 #[cfg(feature = "search")]
@@ -172,6 +174,8 @@ fn a_snapshots_cancel_ends_a_query_in_sqlite_and_in_every_table() {
         "relations",
         "relations WHERE source IN ('n1', 'n2')",
         "reach(1)",
+        "rank('*')",
+        "components('*')",
         "find('k')",
         "commits",
         "changes",

@@ -208,6 +208,8 @@ impl Pair {
             (format!("reach({start}, 'both', 3)"), PLACE.to_owned()),
             (format!("reach('{id}', NULL, 2)"), PLACE.to_owned()),
             (format!("path({start}, {other}, 'both')"), PLACE.to_owned()),
+            ("rank('*', NULL)".into(), "dwitlit_id TEXT, name TEXT, score REAL".to_owned()),
+            ("components('*')".into(), "dwitlit_id TEXT, name TEXT, component INTEGER".to_owned()),
             ("find('k')".into(), NODE.to_owned()),
             ("find('k', 1)".into(), NODE.to_owned()),
             ("search('word1', NULL)".into(), format!("{NODE}, score REAL, snippet TEXT")),

@@ -22,12 +22,8 @@ pub const RELATIONS: Table = Table {
     name: "relations",
     about: "Each node with two links or more, as an edge between plain names",
     columns: &[&["internal_id INTEGER", "source TEXT", "label TEXT", "target TEXT", "data"]],
-    kind: Kind::Stored {
-        key: INTERNAL_ID.1,
-        text_columns: &[SOURCE.0, LABEL.0, TARGET.0],
-        choose,
-        scan,
-    },
+    text_columns: &[SOURCE, LABEL, TARGET],
+    kind: Kind::Stored { key: INTERNAL_ID.1, choose, scan },
 };
 
 const INTERNAL_ID: Column = (0, "internal_id");
