@@ -111,7 +111,7 @@ impl Question {
 /// A whole result, by dwitlit id.
 type Answer = Arc<Vec<Numbered>>;
 
-/// The results that were searched last, the oldest first.
+/// The results that were searched last, the oldest first. Together they keep to the limit on places.
 #[derive(Default)]
 pub struct Answers(Mutex<Vec<(Question, Answer)>>);
 
@@ -126,8 +126,11 @@ impl Answers {
         }
         let mut places = question.ask(shared).collect::<Result<Vec<_>>>()?;
         places.sort_unstable_by(|a, b| a.dwitlit_id.cmp(&b.dwitlit_id));
-        if kept.len() == Self::MOST_KEPT {
-            kept.remove(0);
+        let mut held = places.len() + kept.iter().map(|(_, answer)| answer.len()).sum::<usize>();
+        while !kept.is_empty()
+            && (kept.len() == Self::MOST_KEPT || held as u64 > shared.most_places)
+        {
+            held -= kept.remove(0).1.len();
         }
         let answer = Arc::new(places);
         kept.push((question, Arc::clone(&answer)));

@@ -602,6 +602,9 @@ fn groups_and_orders_are_those_of_a_plain_table() {
         " WHERE source IN ('a_.41', 'a', 'é', 7)",
         " WHERE target = 'a_.41' AND label = 'a_.41'",
         " WHERE internal_id > 9",
+        " WHERE (source, target) IN (SELECT target, source FROM relations)",
+        " WHERE (label, target) IN (SELECT label, target FROM relations)",
+        " WHERE (label, data) IN (SELECT label, data FROM relations)",
     ];
     let mut cases = Vec::new();
     for filter in filters {
