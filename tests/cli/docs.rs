@@ -37,6 +37,7 @@ fn the_examples_are_true() {
         "docs/interchange.md",
         "docs/queries.md",
         "docs/scaling.md",
+        "docs/sql.md",
     ]
     .into_iter()
     .for_each(replay);

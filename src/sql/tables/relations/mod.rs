@@ -20,7 +20,7 @@ use steps::Steps;
 
 pub const RELATIONS: Table = Table {
     name: "relations",
-    about: "Each node with two links or more, as an edge between plain names",
+    about: "Each node with two links or more, as an edge between names",
     columns: &[&["internal_id INTEGER", "source TEXT", "label TEXT", "target TEXT", "data"]],
     text_columns: &[SOURCE, LABEL, TARGET],
     kind: Kind::Stored { key: INTERNAL_ID.1, choose, scan },
