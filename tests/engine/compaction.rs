@@ -29,7 +29,7 @@ fn compaction_keeps_ids_flags_and_the_next_id_and_nothing_of_a_removed_nodes_con
     thinned_out(&Options::new().tail_limit(1000).open(&scratch).unwrap());
     let db = scratch.open();
     let (before, stats) = (contents(&db).unwrap(), db.stats());
-    let removed_hash = all(db.iterate_changes_since(0.into()).unwrap())[2].node.hash();
+    let removed_hash = all(db.iterate_changes_since(0.into()).unwrap())[149].node.hash();
     let holds =
         |needle: &[u8]| scratch.bytes().windows(needle.len()).any(|window| window == needle);
     assert!(

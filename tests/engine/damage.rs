@@ -215,6 +215,21 @@ fn salvage_keeps_what_is_intact_and_names_the_rest() {
 }
 
 #[test]
+fn salvage_names_the_last_node_as_lost_however_small_it_is_and_wherever_it_is_damaged() {
+    let scratch = Scratch::new();
+    set(&scratch.open(), "first", &[], b"");
+    let start = scratch.len() as usize;
+    set(&scratch.open(), "a", &[], b"");
+    for (at, bit) in (start..start + 13).flat_map(|at| [(at, 0), (at, 3)]) {
+        let (mut bytes, rescued) = (scratch.bytes(), Scratch::new());
+        bytes[at] ^= 1 << bit;
+        let report = salvage(Scratch::holding(&bytes), &rescued).unwrap();
+        assert_eq!(report.lost, [2.into()..=2.into()], "bit {bit} of byte {at}");
+        assert_eq!(rescued.open().stats().next_id, 3.into());
+    }
+}
+
+#[test]
 fn salvage_names_a_damaged_value_once_however_many_nodes_share_it() {
     let scratch = Scratch::new();
     let db = scratch.open();

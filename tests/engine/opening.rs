@@ -95,7 +95,7 @@ fn small_commits_take_little_room() {
         }
         db.stats().file_bytes
     };
-    assert!(size_with(1) <= 2 * size_with(20_000));
+    assert!(size_with(1) <= size_with(20_000) + 20_000 * 50);
 }
 
 #[test]

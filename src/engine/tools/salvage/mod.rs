@@ -28,8 +28,6 @@ use crate::error::{Checked, Damage, Error, Result};
 use commits::Commits;
 use keys::HeldKeys;
 
-/// No node record is shorter.
-const SMALLEST_NODE: u64 = 45;
 const NO_CHECKPOINT: &str = "a checkpoint may be lost, so indexes may be missing or out of date";
 
 /// What [`salvage`] saved, and what it could not.
@@ -126,7 +124,7 @@ pub fn copy_intact(
         indexes: Catalog::default(),
         held: None,
         next_id: NodeId(1),
-        stepped_over: 0,
+        hidden_nodes: None,
         committed: commits.end,
         // Without any commit, it may be a compacted file that was cut short.
         lost_checkpoint: (commits.end == Offset(0)).then(|| log.end()),
@@ -135,7 +133,7 @@ pub fn copy_intact(
     let mut scan = Scan::outside(log, &gaps);
     let mut reported = None;
     while let (start, Some(frame)) = (scan.next, scan.step(log)) {
-        if start >= rescue.committed && rescue.stepped_over == 0 {
+        if start >= rescue.committed && rescue.hidden_nodes.is_none() {
             reported.get_or_insert_with(|| rescue.report.clone());
         }
         match frame {
@@ -147,7 +145,7 @@ pub fn copy_intact(
         }
     }
     // Damage after the last node may hide more, and their ids must not be given out again.
-    rescue.account_for_ids_below(NodeId(rescue.next_id.0 + rescue.stepped_over / SMALLEST_NODE));
+    rescue.account_for_ids_below(NodeId(rescue.next_id.0 + rescue.hidden_nodes.unwrap_or(0)));
     if rescue.lost_checkpoint.is_some() {
         rescue.next_id = rescue.next_id.max(next_id_by_ledger(log));
     }
@@ -168,6 +166,23 @@ pub fn copy_intact(
     rescue.report.problems.sort();
     rescue.report.problems.dedup();
     Ok((rescue.report, rescue.indexes))
+}
+
+/// The most node records that a stretch of damaged bytes can have held.
+fn most_nodes_in(log: &Log, damaged: Range<Offset>) -> u64 {
+    /// No node record is shorter.
+    const SMALLEST_NODE: u64 = 13;
+    let (bytes, len) = (log.bytes_from(damaged.start), damaged.end.since(damaged.start));
+    match Frame::preamble(bytes).filter(|(_, body)| (body.end + Frame::TRAILER) as u64 == len) {
+        None => len / SMALLEST_NODE,
+        Some((Kind::Node, _)) => 1,
+        // This is one record of another kind, unless the damage is in that very byte.
+        Some(_) => {
+            let as_node =
+                [&[Kind::Node as u8], bytes.get(1..len as usize).unwrap_or_default()].concat();
+            Frame::decode(&as_node, damaged.start, log.salt).is_ok().into()
+        }
+    }
 }
 
 /// How long to wait for a sign of a writer. A rollback punches its holes before it appends its
@@ -196,8 +211,9 @@ struct Rescue<'a> {
     held: Option<HeldKeys>,
     /// Every id below this has been copied, reported or found to be unused.
     next_id: NodeId,
-    /// The damaged bytes since the last record that showed where the ids stood.
-    stepped_over: u64,
+    /// If there has been damage since the last record that showed where the ids stood, the most nodes
+    /// that it can hide.
+    hidden_nodes: Option<u64>,
     /// Records from here on may add nodes, but never change or remove one.
     committed: Offset,
     /// Where a checkpoint may have been that is newer than `indexes`.
@@ -241,7 +257,7 @@ impl Rescue<'_> {
     fn step_over(&mut self, damaged: Range<Offset>, commits: &Commits) -> Result<()> {
         let mut rest = damaged.start;
         if let Some(checkpoint) = commits.checkpoint_within(&damaged) {
-            self.stepped_over += checkpoint.start.since(damaged.start);
+            self.count_damaged(damaged.start..checkpoint.start);
             (rest, self.lost_checkpoint) = (checkpoint.end, Some(checkpoint.start));
             let (log, len) = (self.log, damaged.end.since(checkpoint.start) as usize);
             let bytes = log.bytes_from(checkpoint.start).get(..len).unwrap_or_default();
@@ -252,8 +268,14 @@ impl Rescue<'_> {
         } else if commits.may_be_hidden_in(self.log, &damaged) {
             self.lost_checkpoint = Some(damaged.start);
         }
-        self.stepped_over += damaged.end.since(rest);
+        self.count_damaged(rest..damaged.end);
         Ok(())
+    }
+
+    fn count_damaged(&mut self, damaged: Range<Offset>) {
+        if !damaged.is_empty() {
+            *self.hidden_nodes.get_or_insert(0) += most_nodes_in(self.log, damaged);
+        }
     }
 
     fn remove(&mut self, id: NodeId) -> Result<()> {
@@ -269,7 +291,7 @@ impl Rescue<'_> {
 
     /// Ids that are skipped across damage count as lost. Without damage they are a plain gap.
     fn account_for_ids_below(&mut self, id: NodeId) {
-        if std::mem::take(&mut self.stepped_over) > 0 && id > self.next_id {
+        if self.hidden_nodes.take().is_some() && id > self.next_id {
             self.lose(self.next_id..=NodeId(id.0 - 1));
         }
         self.next_id = self.next_id.max(id);
@@ -343,7 +365,11 @@ impl Rescue<'_> {
             |link: Link<'_>| Link::new(link.dwitlit_id().to_owned(), link.target().map(&new_id));
         let links = &links.map(translated).collect::<Vec<_>>();
         let state = self.writer.draft();
-        if state.identify(dwitlit_id, links, data)?.is_none_or(|found| found.hash != hash) {
+        // A record without a hash has only its checksum to show that the copy is whole.
+        let is_whole = self.log.frame(record.offset).is_ok();
+        if !is_whole
+            || state.identify(dwitlit_id, links, data)?.is_none_or(|found| found.hash != hash)
+        {
             return Ok(None);
         } else if let Some(twin) = state.find(hash)? {
             return Ok(Some(twin.record.id));
