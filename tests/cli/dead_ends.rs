@@ -26,12 +26,13 @@ fn suggestion(shell: &Shell, line: &str) -> Option<String> {
 
 #[test]
 fn a_walk_that_finds_nothing_says_which_options_would() {
-    let rows = "a,b,train,slow\nb,c,train,fast\nc,d,bus,\ne,c,train,\nx,y,ferry,\n";
+    let rows = "a,b,train,slow\nb,c,train,fast\nc,d,bus,\ne,c,train,\nx,y,ferry,\nv,w,lift,steep\n";
     on_file_and_url(
         |shell| import_edges(shell, rows),
         |shell, db| {
             for (line, expected) in [
                 ("reach DB a", Some("--via train")),
+                ("reach DB v", Some("--via lift")),
                 ("reach DB d", Some("--via bus --backwards")),
                 ("reach DB a --via trian", Some("--via train")),
                 ("reach DB c --via train", Some("--via train --backwards")),
@@ -54,9 +55,15 @@ fn a_walk_that_finds_nothing_says_which_options_would() {
             }
             assert!(shell.says(&format!("reach {db} c")).contains("labels at c: train, bus\n"));
             assert_eq!(shell.says(&format!("reach {db} a --via train")), "");
+            for line in [format!("reach {db} a --both"), format!("path {db} a b --both")] {
+                assert!(shell.says(&line).contains("--via train visits"), "{line}");
+            }
+            shell.fails(&format!("path {db} a a --cycle"), "labels at a: train\n");
+            assert!(shell.says(&format!("rank {db} --via trian")).contains("database: train, bus"));
 
             let unknown = shell.says(&format!("reach {db} nope"));
             assert!(unknown.contains("--via") && unknown.contains("database: train, bus, ferry\n"));
+            shell.fails(&format!("path {db} nope nope"), "the id nope does not exist");
             shell.fails(&format!("path {db} nope a"), "the id nope does not exist");
             shell.fails(&format!("path {db} a nope"), "the id nope does not exist");
         },

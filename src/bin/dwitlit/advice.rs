@@ -4,6 +4,7 @@ use std::io::{self, ErrorKind};
 
 use dwitlit::Error;
 
+use crate::dead_end::NoPath;
 use crate::output::printable;
 
 const INDEXES: &str =
@@ -23,7 +24,7 @@ pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
     })
 }
 
-/// The error with its causes, and a hint on a line of its own if there is one.
+/// The error with its causes, and each hint on a line of its own.
 pub fn explain(error: &anyhow::Error) -> String {
     let mut message = String::new();
     for cause in error.chain().map(ToString::to_string) {
@@ -32,8 +33,10 @@ pub fn explain(error: &anyhow::Error) -> String {
             message.extend([if message.is_empty() { "" } else { ": " }, &cause]);
         }
     }
-    without_passwords(&printable(&with_plain_names(&message)))
-        + &hint(error).map(|hint| format!("\nhint: {hint}")).unwrap_or_default()
+    let of_path = error.downcast_ref::<NoPath>().into_iter().flat_map(|it| &it.hints);
+    let hints = hint(error).into_iter().chain(of_path.map(String::as_str));
+    let message = without_passwords(&printable(&with_plain_names(&message)));
+    hints.fold(message, |text, hint| format!("{text}\nhint: {hint}"))
 }
 
 /// Shows each escaped id in a message as the name that it stands for.

@@ -2,16 +2,15 @@
 //!
 //! A few variants of the walk are tried, each for a bounded number of places.
 
-use dwitlit::{NodeQuery, Place, Reached};
+use dwitlit::{Place, Reached};
 
 use crate::labels;
 use crate::location::Reader;
-use crate::output::{name, note};
+use crate::output::name;
 use crate::steps::Steps;
 
 /// How many places a variant of the walk may visit.
 const MOST_PLACES: usize = 20_000;
-const MOST_LABELS: usize = 8;
 /// With more labels than this at the start, the hint is `--via '*'`.
 const MOST_OPTIONS: usize = 3;
 
@@ -23,6 +22,14 @@ pub struct DeadEnd<'a> {
     pub goal: Option<&'a Place>,
 }
 
+/// The error of a path or a cycle that was not found.
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct NoPath {
+    pub message: String,
+    pub hints: Vec<String>,
+}
+
 enum Outcome {
     FoundAtDepth(u32),
     Nothing,
@@ -31,28 +38,35 @@ enum Outcome {
 }
 
 impl DeadEnd<'_> {
-    /// Prints the hints, if there are any. A read that fails only means fewer of them.
-    pub fn explain(&self) {
-        let Some(start) = self.dwitlit_id(self.start) else { return };
-        let (from, to) = (NodeQuery::relations_from(&start), NodeQuery::relations_to(&start));
-        let own = labels::among(self.reader, from.or(to));
-        let (labels, place) = match own.is_empty() {
-            true => (labels::among(self.reader, NodeQuery::all()), "in the database".to_owned()),
-            false => (own.clone(), format!("at {}", name(&start))),
+    /// A read that fails only means fewer hints.
+    pub fn hints(&self) -> Vec<String> {
+        let (mut hints, own) = self.labels();
+        let better = self.better(&own);
+        hints.extend(better.map(|better| format!("try {}", difference(self.steps, &better))));
+        hints
+    }
+
+    pub fn label_hints(&self) -> Vec<String> {
+        self.labels().0
+    }
+
+    /// The hints that name labels, and the labels at the start.
+    fn labels(&self) -> (Vec<String>, Vec<String>) {
+        let mut hints = Vec::new();
+        let Some(start) = self.dwitlit_id(self.start) else { return (hints, Vec::new()) };
+        let own = labels::at(self.reader, &start);
+        let (labels, place) = if own.is_empty() {
+            (labels::everywhere(self.reader), "in the database".to_owned())
+        } else {
+            (own.clone(), format!("at {}", name(&start)))
         };
         if !labels.is_empty() && self.steps.via.is_empty() {
-            note(
-                "hint: a walk follows links, unless --via names the labels of relations to follow",
-            );
+            hints.push("a walk follows links, and relations only with --via LABEL".to_owned());
         }
         if labels.iter().any(|label| !self.steps.via.contains(label)) {
-            let words = Vec::from_iter(labels.iter().take(MOST_LABELS).map(|it| labels::word(it)));
-            let more = if labels.len() > MOST_LABELS { ", …" } else { "" };
-            note(format_args!("hint: labels {place}: {}{more}", words.join(", ")));
+            hints.push(format!("labels {place}: {}", labels::listed(&labels)));
         }
-        if let Some(better) = self.better(&own) {
-            note(format_args!("hint: try {}", difference(self.steps, &better)));
-        }
+        (hints, own)
     }
 
     fn dwitlit_id(&self, place: &Place) -> Option<String> {

@@ -28,8 +28,21 @@ pub fn is_shared(reader: &Reader, dwitlit_id: &str) -> bool {
     reader.select(NodeQuery::with_dwitlit_id(dwitlit_id)).nth(1).is_some()
 }
 
-/// The labels among the oldest and the newest nodes of `query`, the commonest first.
-pub fn among(reader: &Reader, query: NodeQuery) -> Vec<String> {
+/// The labels of the relations from and to an id, the commonest first.
+pub fn at(reader: &Reader, dwitlit_id: &str) -> Vec<String> {
+    let query = NodeQuery::relations_from(dwitlit_id).or(NodeQuery::relations_to(dwitlit_id));
+    // An id without a node probably came from an edge list, where one row may have a label to itself.
+    let is_bare = reader.select(NodeQuery::with_dwitlit_id(dwitlit_id)).next().is_none();
+    among(reader, query, |label| is_bare || is_shared(reader, label))
+}
+
+/// The labels in the whole database, the commonest first.
+pub fn everywhere(reader: &Reader) -> Vec<String> {
+    among(reader, NodeQuery::all(), |label| is_shared(reader, label))
+}
+
+/// Reads the oldest and the newest nodes of `query`.
+fn among(reader: &Reader, query: NodeQuery, is_shared: impl Fn(&str) -> bool) -> Vec<String> {
     let ends = [query.clone(), query.newest_first()];
     let sample =
         ends.into_iter().flat_map(|it| reader.select(it).map_while(Result::ok).take(SAMPLE));
@@ -40,13 +53,20 @@ pub fn among(reader: &Reader, query: NodeQuery) -> Vec<String> {
     let mut found = Vec::from_iter(found);
     found.sort_by_key(|(_, (count, _))| Reverse(*count));
     found.truncate(MOST_CANDIDATES);
-    found.retain(|(_, (_, node))| is_edge(node, |label| is_shared(reader, label)));
+    found.retain(|(_, (_, node))| is_edge(node, &is_shared));
     found.into_iter().map(|(label, _)| label).collect()
+}
+
+/// `knows, 'works at', …`
+pub fn listed(labels: &[String]) -> String {
+    const MOST: usize = 8;
+    let words = Vec::from_iter(labels.iter().take(MOST).map(|label| word(label)));
+    words.join(", ") + if labels.len() > MOST { ", …" } else { "" }
 }
 
 /// A label as one word that a shell passes on, and that `--via` reads as this very label. Where its
 /// plain name would not do, the escaped one is used.
-pub fn word(label: &str) -> String {
+fn word(label: &str) -> String {
     let (stem, star) = label.strip_suffix('*').map_or((label, ""), |stem| (stem, "*"));
     let plain = unescape_name(stem).into_owned() + star;
     let is_printable = |c: char| "'\"\\".contains(c) || c.escape_debug().len() == 1;

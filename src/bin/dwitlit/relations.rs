@@ -3,8 +3,8 @@
 use dwitlit::{NodeQuery, Relations};
 
 use crate::location::Reader;
-use crate::names;
 use crate::output::{name, note};
+use crate::{labels, names};
 
 #[derive(clap::Args)]
 pub struct Labels {
@@ -15,19 +15,25 @@ pub struct Labels {
 
 impl Labels {
     pub fn relations(&self, reader: &Reader) -> Relations {
-        note_unknown_labels(&self.via, reader);
+        if note_unknown_labels(&self.via, reader)
+            && let known @ [_, ..] = &labels::everywhere(reader)[..]
+        {
+            note(format_args!("hint: labels in the database: {}", labels::listed(known)));
+        }
         Relations::labelled(&self.via)
     }
 }
 
-/// Says which labels no node has, since those may be misspelt.
-pub fn note_unknown_labels(labels: &[String], reader: &Reader) {
-    for label in labels {
-        if reader.select(NodeQuery::relations_labelled(label)).next().is_none() {
-            note(format_args!(
-                "note: no relation has the label {}; repeat --via for several",
-                name(label)
-            ));
-        }
+/// Says which labels no node has, since those may be misspelt. Gives whether there are any.
+pub fn note_unknown_labels(labels: &[String], reader: &Reader) -> bool {
+    let is_unknown =
+        |label: &&String| reader.select(NodeQuery::relations_labelled(label)).next().is_none();
+    let unknown = Vec::from_iter(labels.iter().filter(is_unknown));
+    for label in &unknown {
+        note(format_args!(
+            "note: no relation has the label {}; repeat --via for several",
+            name(label)
+        ));
     }
+    !unknown.is_empty()
 }

@@ -6,10 +6,10 @@ use anyhow::{Result, anyhow};
 use dwitlit::__command::JsonPlace;
 use dwitlit::{Place, Reached, Walk};
 
-use crate::dead_end::DeadEnd;
+use crate::dead_end::{DeadEnd, NoPath};
 use crate::location::Reader;
-use crate::output::{Output, name};
-use crate::{names, relations};
+use crate::output::{Output, name, note};
+use crate::{labels, names, relations};
 
 #[derive(Clone, PartialEq, clap::Args)]
 pub struct Steps {
@@ -41,21 +41,43 @@ impl Steps {
 
     /// Prints hints for a walk that has reached nothing.
     pub fn note_dead_end(&self, reader: &Reader, start: &Place) {
-        DeadEnd { reader, steps: self, start, goal: None }.explain();
+        for hint in (DeadEnd { reader, steps: self, start, goal: None }).hints() {
+            note(format_args!("hint: {hint}"));
+        }
     }
 
-    /// The error for a path that was not found. Its hints are printed at once.
+    /// Says so if a step in reverse has come to a relation's own node, which is seldom what was meant.
+    pub fn note_if_relation(&self, reader: &Reader, place: &Reached) {
+        let id = place.internal_id.filter(|_| self.backwards || self.both);
+        if let Some(Ok(node)) = id.map(|id| reader.node(id))
+            && labels::is_edge(&node, |_| true)
+            && labels::is_shared(reader, node.dwitlit_id())
+        {
+            let via = labels::option(node.dwitlit_id());
+            note(format_args!(
+                "hint: this walk visits the relations' nodes; {via} visits only their ends"
+            ));
+        }
+    }
+
+    /// The error for a cycle that was not found. Without labels, its hints name some.
+    pub fn no_cycle(&self, reader: &Reader, start: &Place) -> anyhow::Error {
+        let dead_end = DeadEnd { reader, steps: self, start, goal: None };
+        let hints = if self.via.is_empty() { dead_end.label_hints() } else { Vec::new() };
+        anyhow!(NoPath { message: format!("there is no such cycle through {start}"), hints })
+    }
+
+    /// The error for a path that was not found, with its hints.
     pub fn no_path(&self, reader: &Reader, from: &Place, to: &Place) -> anyhow::Error {
         let unknown = [from, to].into_iter().find(|place| names::is_unknown(reader, place));
-        // No choice of steps leads to an id that does not exist.
+        let cause = unknown.map(|id| format!(": the id {id} does not exist")).unwrap_or_default();
+        // No variant of the walk leads to an id that does not exist, so none should go far.
         let start = unknown.unwrap_or(from);
-        DeadEnd { reader, steps: self, start, goal: Some(to) }.explain();
-        match unknown {
-            Some(id) => {
-                anyhow!("there is no such path from {from} to {to}: the id {id} does not exist")
-            }
-            None => anyhow!("there is no such path from {from} to {to}"),
-        }
+        let hints = DeadEnd { reader, steps: self, start, goal: Some(to) }.hints();
+        anyhow!(NoPath {
+            message: format!("there is no such path from {from} to {to}{cause}"),
+            hints
+        })
     }
 
     pub fn walk(&self, start: Place) -> Walk {

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Result, ensure};
 use dwitlit::__command::JsonPlace;
 use dwitlit::{Place, Reached};
 
@@ -56,12 +56,7 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
     steps.note_unknown_labels(&reader);
     let walk = steps.walk(from.clone());
     let none = || {
-        if cycle {
-            let advice = if steps.via.is_empty() { "; --via goes by relations" } else { "" };
-            anyhow!("there is no such cycle through {from}{advice}")
-        } else {
-            steps.no_path(&reader, &from, &to)
-        }
+        if cycle { steps.no_cycle(&reader, &from) } else { steps.no_path(&reader, &from, &to) }
     };
     if let Some(field) = &weight {
         let path = if cycle {
@@ -72,7 +67,11 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
         limit.of(path.ok_or_else(none)?.into_iter()).try_for_each(|it| print_with_distance(it, out))
     } else {
         let path = if cycle { reader.cycle(walk)? } else { reader.path(walk, to.clone())? };
-        limit.of(path.ok_or_else(none)?.into_iter()).try_for_each(|it| steps::print(it, out))
+        let path = path.ok_or_else(none)?;
+        if let [_, second, _, ..] = &path[..] {
+            steps.note_if_relation(&reader, second);
+        }
+        limit.of(path.into_iter()).try_for_each(|it| steps::print(it, out))
     }
 }
 

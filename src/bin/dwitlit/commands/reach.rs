@@ -35,8 +35,10 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
     args.steps.note_unknown_labels(&reader);
     let start = args.start.within(&reader)?;
     let mut places = reader.reach(args.steps.walk(start.clone()))?.peekable();
-    if places.peek().is_none() {
-        args.steps.note_dead_end(&reader, &start);
+    match places.peek() {
+        None => args.steps.note_dead_end(&reader, &start),
+        Some(Ok(first)) => args.steps.note_if_relation(&reader, first),
+        Some(Err(_)) => {}
     }
     args.limit.of(places).try_for_each(|place| steps::print(place?, out))
 }
