@@ -3,30 +3,10 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { test } from "node:test";
-import { start } from "./harness.js";
+import { start, watchLabels } from "./harness.js";
 
 const knows = (from, to) => ({ dwitlit_id: "knows", links: [{ dwitlit_id: from }, { dwitlit_id: to }] });
 const PEOPLE = { nodes: [{ dwitlit_id: "ada" }, knows("ada", "bob"), knows("bob", "cy"), knows("di", "cy")] };
-
-/** Has the page note where it paints each text. Gives a function for where one stands once all is at rest. */
-async function watchLabels(page) {
-  await page.addInitScript(() => {
-    const { arc, clearRect, fillText } = CanvasRenderingContext2D.prototype;
-    Object.assign(CanvasRenderingContext2D.prototype, {
-      clearRect(...area) { [window.labels, window.discs] = [{}, []]; clearRect.apply(this, area); },
-      arc(x, y, ...rest) { window.discs.push([x, y]); arc.call(this, x, y, ...rest); },
-      fillText(text, x, y) { window.labels[text] = [x, y]; fillText.call(this, text, x, y); },
-    });
-  });
-  return async (text) => {
-    await page.evaluate(() => new Promise((painted) => requestAnimationFrame(() => requestAnimationFrame(painted))));
-    const box = await page.locator('canvas[aria-busy="false"]').boundingBox();
-    const [x, y] = await page.evaluate((text) => window.labels[text], text);
-    const away = (disc) => Math.hypot(disc[0] - x, disc[1] - y);
-    const [nearest] = (await page.evaluate(() => window.discs)).sort((a, b) => away(a) - away(b));
-    return { x: box.x + x, y: box.y + y, disc: [box.x + nearest[0], box.y + nearest[1]] };
-  };
-}
 
 test("the graph draws relations as labelled edges, and grows, shrinks, drags and zooms", async (t) => {
   const { url, page, post, heading, part, summary } = await start(t);
@@ -36,7 +16,7 @@ test("the graph draws relations as labelled edges, and grows, shrinks, drags and
   await page.goto(`${url}/#/node/1`);
   await summary("2 places, 1 edge");
   assert.ok(await label("knows"));
-  assert.match(await part("General backlinks").textContent(), /knows @2ada → bob/);
+  assert.match(await part("Relations from here").textContent(), /knows→bob@2/);
 
   await page.mouse.dblclick(...await place("bob"));
   await heading("bob");
@@ -57,8 +37,11 @@ test("the graph draws relations as labelled edges, and grows, shrinks, drags and
 
   await page.getByLabel("Path to").fill("DI");
   await page.keyboard.press("Enter");
+  await heading("No path from bob to di");
+  await page.getByRole("link", { name: "Try either direction" }).click();
   await summary("2 steps: bob – cy – di");
-  await page.getByLabel("Steps").selectOption("links");
+  await page.getByTitle("Choose the labels").click();
+  await page.getByLabel("Links", { exact: true }).check();
   await page.getByRole("button", { name: "Find" }).click();
   await summary("4 steps: bob – knows – cy – knows – di");
 });

@@ -37,8 +37,32 @@ export async function start(t, token) {
     const response = await fetch(`${url}/v1/${path}`, { method: "POST", body: JSON.stringify(body), headers: { authorization: `Bearer ${token}` } });
     assert.ok(response.ok);
   };
+  const load = async (text, options) => {
+    const response = await fetch(`${url}/v1/import?${new URLSearchParams({ options: JSON.stringify(options) })}`, { method: "POST", body: text });
+    assert.ok(response.ok, await response.text());
+  };
   const heading = (name) => page.getByRole("heading", { level: 1, name }).waitFor();
   const part = (name) => page.getByRole("region", { name, exact: true });
   const summary = (text) => page.locator("#summary", { hasText: text }).waitFor();
-  return { url, page, post, heading, part, summary };
+  return { url, page, post, load, heading, part, summary };
+}
+
+/** Has the page note where it paints each text. Gives a function for where one stands once all is at rest. */
+export async function watchLabels(page) {
+  await page.addInitScript(() => {
+    const { arc, clearRect, fillText } = CanvasRenderingContext2D.prototype;
+    Object.assign(CanvasRenderingContext2D.prototype, {
+      clearRect(...area) { [window.labels, window.discs] = [{}, []]; clearRect.apply(this, area); },
+      arc(x, y, ...rest) { window.discs.push([x, y]); arc.call(this, x, y, ...rest); },
+      fillText(text, x, y) { window.labels[text] = [x, y]; fillText.call(this, text, x, y); },
+    });
+  });
+  return async (text) => {
+    await page.evaluate(() => new Promise((painted) => requestAnimationFrame(() => requestAnimationFrame(painted))));
+    const box = await page.locator('canvas[aria-busy="false"]').boundingBox();
+    const [x, y] = await page.evaluate((text) => window.labels[text], text);
+    const away = (disc) => Math.hypot(disc[0] - x, disc[1] - y);
+    const [nearest] = (await page.evaluate(() => window.discs)).sort((a, b) => away(a) - away(b));
+    return { x: box.x + x, y: box.y + y, disc: [box.x + nearest[0], box.y + nearest[1]] };
+  };
 }

@@ -4,9 +4,10 @@ import { get, pastCommit, watch } from "./api.js";
 import { consoleView } from "./console.js";
 import { count, html, routeUrl, showError } from "./dom.js";
 import { addForm, tokenForm, versionForm } from "./form.js";
-import { hideGraph, showGraph } from "./graph/explorer.js";
-import { resolve } from "./graph/model.js";
+import { hideGraph, showDrawing, showGraph } from "./graph/explorer.js";
 import { expanded } from "./lists.js";
+import { lookUp } from "./names.js";
+import { pathView } from "./path.js";
 import { searchView } from "./search.js";
 import { homeView, nameView, nodeView } from "./views.js";
 
@@ -30,17 +31,15 @@ function route() {
   }
 }
 
-/** The content of a route, and the place that the graph should show beside it. */
+/** The content of a route, and the place or the drawing that the graph should show beside it. */
 async function view({ kind, argument }, context) {
-  const isNumber = /^\d+$/.test(argument);
-  if (kind === "node" && isNumber) {
-    const [content, place] = await Promise.all([nodeView(argument, context), resolve(`@${argument}`)]);
-    return { content, place };
+  const isNumber = /^\d{1,16}$/.test(argument);
+  if ((kind === "node" && isNumber) || (kind === "id" && argument)) {
+    const [place] = await lookUp([kind === "node" ? Number(argument) : argument]);
+    if (!place) throw Object.assign(new Error(), { code: "no_such_node" });
+    return { place, content: await (place.internal_id === null ? nameView : nodeView)(place, context) };
   }
-  if (kind === "id" && argument) {
-    const place = await resolve(argument);
-    return { place, content: await (place.internal_id === null ? nameView(place, context) : nodeView(place.internal_id, context)) };
-  }
+  if (kind === "path" && argument) return pathView(argument);
   if (kind === "search" && argument) return { content: await searchView(argument) };
   if (kind === "sql") return { content: consoleView(argument) };
   if (kind === "new" && context.writable) return { content: addForm("Add a node", { dwitlit_id: argument }) };
@@ -90,6 +89,7 @@ async function render({ isUpdate = false } = {}) {
   if (!isUpdate || !next.isEqualNode(main)) replace(next, isUpdate);
   document.title = `${main.querySelector("h1").textContent} · dwitlit`;
   if (shown.place) await showGraph(shown.place, { isUpdate }).catch(showError);
+  else if (shown.drawing) showDrawing(shown.drawing, { isUpdate });
   else hideGraph();
 }
 

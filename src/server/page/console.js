@@ -1,15 +1,35 @@
 // The SQL console.
 
 import { parseExactly, request } from "./api.js";
-import { count, html, nameUrl, nodeUrl, note, reporting, routeUrl, section } from "./dom.js";
+import { count, html, nameUrl, nodeUrl, note, reporting, routeUrl, section, showError } from "./dom.js";
+import { hideGraph, showDrawing } from "./graph/explorer.js";
+import { drawingOf } from "./graph/rows.js";
+import { captionOf, lookUp, shortName } from "./names.js";
 
 const MOST_SHOWN = 1000;
+const FIRST_SOURCE = "(SELECT escape_name(source) FROM relations LIMIT 1)";
 const EXAMPLES = {
   "Newest nodes": "SELECT internal_id, name, data\nFROM nodes\nORDER BY internal_id DESC\nLIMIT 20",
-  "Most linked to": "SELECT dwitlit_id, count(*) AS links\nFROM links\nGROUP BY 1\nORDER BY 2 DESC\nLIMIT 20",
-  "Two steps": "SELECT *\nFROM reach((SELECT min(internal_id) FROM nodes), 'both', 2)\nLIMIT 100",
+  Labels: "SELECT label, count(*) AS relations\nFROM relations\nGROUP BY label\nORDER BY 2 DESC\nLIMIT 20",
+  "Linked to most": "SELECT target, count(*) AS relations\nFROM relations\nGROUP BY target\nORDER BY 2 DESC\nLIMIT 20",
+  "Most backlinks": "SELECT plain_name(dwitlit_id) AS name, count(*) AS links\nFROM links\nGROUP BY dwitlit_id\nORDER BY 2 DESC\nLIMIT 20",
+  "Draw relations": "SELECT source, label, target\nFROM relations\nLIMIT 40",
+  "Two steps": `SELECT plain_name, depth\nFROM reach(\n  ${FIRST_SOURCE},\n  'forwards', 2, '*')\nLIMIT 40`,
+  "A path": `SELECT plain_name, depth\nFROM path(\n  ${FIRST_SOURCE},\n  (SELECT escape_name(max(target)) FROM relations),\n  'both', NULL, '*')`,
   Commits: "SELECT commit_number, datetime(time, 'unixepoch') AS time\nFROM commits\nLIMIT 20",
 };
+
+const SCHEMA = [
+  "relations(internal_id, source, label, target, data)",
+  "nodes(internal_id, dwitlit_id, name, data, confirmed, hash)",
+  "links(source, link_index, dwitlit_id, target)",
+  "reach(start, direction, max_depth, via)",
+  "path(start, finish, direction, max_depth, via)",
+  "weighted_path(start, finish, via, weight), cycle(start, via)",
+  "rank(via), components(via)",
+  "find(index, key…), search(words), commits, changes(since)",
+  "plain_name(id), escape_name(text)",
+];
 
 function plain(value) {
   if (value === null || typeof value !== "object") return String(value ?? "");
@@ -18,13 +38,26 @@ function plain(value) {
 }
 
 /** A column's name says whether it holds nodes or ids. */
-function cell(column, value) {
+const isNode = (column, value) => Number.isInteger(value) && /^(id|source|target|.*internal_id)$/i.test(column);
+const isName = (column, value) =>
+  typeof value === "string" && value !== "" && value.length <= 1024 && /^(name|source|label|target|plain_name.*|.*dwitlit_id)$/i.test(column);
+
+function cell(column, value, caption) {
   if (value === null) return html("span", { class: "faint" }, "null");
   const text = plain(value).slice(0, 2000);
-  if (Number.isInteger(value) && /^(id|source|target|.*internal_id)$/i.test(column)) return html("a", { href: nodeUrl(value) }, text);
-  if (typeof value === "string" && /^(name|plain_name|.*dwitlit_id)$/i.test(column)) return html("a", { href: nameUrl(value) }, text);
+  if (isNode(column, value)) return html("a", { href: nodeUrl(value) }, text);
+  if (isName(column, value)) {
+    const names = shortName(text) === text ? [text] : [html("span", { class: "short" }, shortName(text)), html("span", { class: "full" }, text)];
+    return [html("a", { href: nameUrl(value), title: text }, names), caption && html("span", { class: "key" }, ` ${caption}`)];
+  }
   return /^hash$/i.test(column) ? html("a", { href: routeUrl("search", text) }, text) : text;
 }
+
+/** `places` has the place for each name. A row says each caption once. */
+const tableRow = (columns, row, places) => html("tr", {}, row.map((value, at) => {
+  const caption = row.indexOf(value) === at && places.get(value) && captionOf(places.get(value));
+  return html("td", {}, cell(columns[at], value, row.includes(caption) ? null : caption));
+}));
 
 /** All text is quoted, and an apostrophe keeps a spreadsheet from taking it for a formula. */
 function asCsv({ columns, rows }) {
@@ -47,17 +80,29 @@ const download = (label, type, content) => html("button", {
   },
 }, `Download ${label}`);
 
-function results(result, milliseconds) {
+async function results(result, milliseconds) {
   const { columns, rows, truncated } = result;
   const shown = rows.slice(0, Math.min(MOST_SHOWN, Math.ceil(20 * MOST_SHOWN / columns.length)));
+  const names = [...new Set(shown.flatMap((row) => row.filter((value, at) => isName(columns[at], value))))];
+  const places = new Map((await lookUp(names.slice(0, MOST_SHOWN))).map((place, at) => [names[at], place]));
+  const fullNames = names.some((name) => shortName(name) !== name) && html("label", {}, html("input", { type: "checkbox", id: "full-names" }), " Full names");
   return section("Rows",
     note(`${count(rows.length, "row")} in ${Math.round(milliseconds)} ms.`,
       truncated && " The server sends no more than these.",
       shown.length < rows.length && ` The first ${shown.length.toLocaleString()} are shown, and a download has all.`),
     html("div", { class: "results", tabindex: 0 }, html("table", {},
       html("tr", {}, columns.map((name) => html("th", {}, name))),
-      shown.map((row) => html("tr", {}, row.map((value, at) => html("td", {}, cell(columns[at], value))))))),
-    html("div", { class: "actions" }, download("CSV", "text/csv", () => asCsv(result)), download("JSON", "application/json", () => asJson(result))));
+      shown.map((row) => tableRow(columns, row, places)))),
+    html("div", { class: "actions" }, download("CSV", "text/csv", () => asCsv(result)), download("JSON", "application/json", () => asJson(result)), fullNames));
+}
+
+/** Draws the rows beside the table, if they are edges or a walk. */
+async function draw(result, sql, signal) {
+  const drawing = await drawingOf(result, sql);
+  if (signal.aborted) return;
+  if (!drawing) return hideGraph();
+  const summary = drawing.drawn < result.rows.length ? `${drawing.drawn.toLocaleString()} of ${count(result.rows.length, "row")} are drawn` : null;
+  showDrawing({ ...drawing, summary }, { isWide: true });
 }
 
 let running = new AbortController();
@@ -76,8 +121,12 @@ export function consoleView(query) {
     const [{ signal }, started] = [running = new AbortController(), performance.now()];
     output.replaceChildren(note("Running… ", html("button", { click: stop }, "Stop")));
     try {
-      const response = await request("sql", { method: "POST", body: { sql: input.value }, signal });
-      output.replaceChildren(results(parseExactly(await response.text()), performance.now() - started));
+      const sql = input.value;
+      const result = parseExactly(await (await request("sql", { method: "POST", body: { sql }, signal })).text());
+      const table = await results(result, performance.now() - started);
+      if (signal.aborted) return;
+      output.replaceChildren(table);
+      await draw(result, sql, signal).catch(showError);
     } catch (error) {
       if (!signal.aborted) output.replaceChildren(html("section", { role: "alert", class: "danger" }, error.message));
     }
@@ -94,7 +143,7 @@ export function consoleView(query) {
       html("button", { class: "primary", title: "Ctrl-Enter" }, "Run"),
       html("div", { class: "examples" }, Object.entries(EXAMPLES).map(([name, sql]) => html("a", { href: routeUrl("sql", sql) }, name)))))),
     output,
-    note(html("code", {}, "nodes(internal_id, dwitlit_id, name, data, confirmed, hash), links(source, link_index, dwitlit_id, target)"),
-      html("br"), html("code", {}, "reach(start), path(start, finish), find(index, key…), search(words), commits, changes(since)")),
+    note("Rows are drawn if they have ", html("code", {}, "source"), " and ", html("code", {}, "target"), ", or are the places of a walk."),
+    note(SCHEMA.map((line) => html("code", { class: "line" }, line))),
   ];
 }

@@ -21,8 +21,10 @@ const FILES: &[(&str, &str, &str)] = files! {
     "text/css; charset=utf-8" => ["style.css"],
     "image/svg+xml" => ["icon.svg"],
     "text/plain; charset=utf-8" => ["vendor/LICENSE"],
-    SCRIPT => ["api.js", "app.js", "console.js", "data.js", "dom.js", "form.js", "lists.js", "search.js", "views.js"],
-    SCRIPT => ["graph/draw.js", "graph/explorer.js", "graph/input.js", "graph/model.js", "graph/stage.js"],
+    SCRIPT => ["about.js", "api.js", "app.js", "console.js", "data.js", "dom.js", "form.js"],
+    SCRIPT => ["lists.js", "names.js", "path.js", "search.js", "views.js"],
+    SCRIPT => ["graph/draw.js", "graph/explorer.js", "graph/input.js", "graph/labels.js", "graph/model.js"],
+    SCRIPT => ["graph/path-form.js", "graph/rows.js", "graph/stage.js", "graph/walks.js"],
     SCRIPT => ["vendor/d3-force.js"]
 };
 const INDEX: (&str, &str, &str) = ("/", "text/html; charset=utf-8", include_str!("index.html"));

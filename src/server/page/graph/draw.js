@@ -1,36 +1,24 @@
-// Painting the graph. Like shapes share one path, and labels go only where there is room.
+// Painting the graph. Like shapes share one path.
 
 import { nameOf } from "../dom.js";
+import { splitIri } from "../names.js";
+import { commonLabel, drawLabels } from "./labels.js";
 
 const HUES = ["#4c8bf5", "#f2994a", "#2fb387", "#b07cf0", "#ee6a8c", "#24b0c9", "#c9a227", "#7f93b5"];
 const LIGHT = { paper: "#fff", ink: "#1d2433", faint: "#636c7e", edge: "#a9b1c2", accent: "#e0552b" };
 const DARK = { paper: "#1c202a", ink: "#e4e8f0", faint: "#98a1b3", edge: "#566078", accent: "#ff8a5c" };
 /** With more edges than this, dashes and arrowheads would take long and show little. */
 const DETAILED = 600;
-const MOST_LABELS = 160;
 
-/** Ids in one folder share a colour. Each folder takes the next as it is first seen. */
+/** Ids in one folder or namespace share a colour. Each folder takes the next as it is first seen. */
 const folders = new Map();
-function hue({ dwitlit_id }) {
-  const folder = dwitlit_id.slice(0, dwitlit_id.indexOf("/") + 1);
+function hue(place) {
+  const folder = (place.folder ??= splitIri(nameOf(place))?.[0] ?? place.dwitlit_id.slice(0, place.dwitlit_id.indexOf("/") + 1));
   if (!folders.has(folder)) folders.set(folder, HUES[folders.size % HUES.length]);
   return folders.get(folder);
 }
 
 export const radius = (place) => (place.internal_id === null ? 7 : 9) + Math.min(9, 1.3 * Math.sqrt(place.degree ?? 0));
-
-function shorten(text, most) {
-  const characters = [...text];
-  if (characters.length <= most) return text;
-  // The end of a path or an IRI tells more than its start.
-  return text.includes("/") ? `…${characters.slice(1 - most).join("")}` : `${characters.slice(0, most - 1).join("")}…`;
-}
-
-function groups(items, keyOf) {
-  const found = new Map();
-  for (const item of items) (found.get(keyOf(item)) ?? found.set(keyOf(item), []).get(keyOf(item))).push(item);
-  return found;
-}
 
 /** The point that an edge bends towards. Edges between one pair of places fan out. */
 function bend({ source, target, rank }) {
@@ -41,10 +29,10 @@ function bend({ source, target, rank }) {
 
 function drawEdges(context, edges, colours, scale) {
   const isDetailed = edges.length <= DETAILED;
-  for (const [kind, group] of groups(edges, (edge) => (edge.isOnPath ? "path" : edge.kind))) {
+  for (const [kind, group] of Map.groupBy(edges, (edge) => (edge.isOnPath ? "path" : edge.kind))) {
     const [lines, heads] = [new Path2D(), new Path2D()];
     for (const edge of group) {
-      const [{ source, target }, [x, y]] = [edge, bend(edge)];
+      const [{ source, target }, [x, y]] = [edge, edge.bend = bend(edge)];
       lines.moveTo(source.sx, source.sy);
       if (source === target) lines.bezierCurveTo(x - 40, y + 20, x + 40, y + 20, target.sx, target.sy);
       else if (edge.rank) lines.quadraticCurveTo(x, y, target.sx, target.sy);
@@ -89,47 +77,6 @@ function drawPlaces(context, places, colours, { current, cursor }) {
   }
 }
 
-/** Below, above, right and left of a place, starting with the side that faces away from its neighbours. */
-function sides(place, width) {
-  const [x, y] = [place.sr + 4 + width / 2, place.sr + 10];
-  const outwards = ([dx, dy]) => (Math.sign(dx) * place.awayX + Math.sign(dy) * place.awayY);
-  return [[0, y], [0, -y], [x, 0], [-x, 0]].sort((a, b) => outwards(b) - outwards(a)).map(([dx, dy]) => [place.sx + dx, place.sy + dy]);
-}
-
-function drawLabels(context, places, edges, colours, { current, cursor, hovered }) {
-  const { clientWidth, clientHeight } = context.canvas;
-  const large = places.filter(({ sr }) => sr > 4).sort((a, b) => b.degree - a.degree).slice(0, MOST_LABELS);
-  const [taken, named] = [large.map(({ sx, sy, sr }) => [sx, sy, sr, sr]), new Set()];
-  const write = (text, font, colour, spots, isForced) => {
-    Object.assign(context, { font: `${font} system-ui, sans-serif`, fillStyle: colour });
-    const half = context.measureText(text).width / 2;
-    const isFree = ([x, y]) => x > half && x < clientWidth - half && y > 7 && y < clientHeight - 7 &&
-      taken.every(([otherX, otherY, halfX, halfY]) => Math.abs(x - otherX) >= half + halfX + 1 || Math.abs(y - otherY) >= 7 + halfY);
-    const spot = spots(2 * half).find(isFree) ?? (isForced && spots(2 * half)[0]);
-    if (!spot) return;
-    taken.push([...spot, half, 7]);
-    context.strokeText(text, ...spot);
-    context.fillText(text, ...spot);
-  };
-  const namesakes = groups(large, (place) => place.dwitlit_id);
-  const name = (place, most, font, isForced) => {
-    if (named.has(place)) return;
-    named.add(place);
-    const number = place.internal_id !== null && namesakes.get(place.dwitlit_id)?.length > 1 ? ` @${place.internal_id}` : "";
-    write(shorten(nameOf(place), most) + number, font, colours.ink, (width) => sides(place, width), isForced);
-  };
-  Object.assign(context, { textAlign: "center", textBaseline: "middle", lineJoin: "round", lineWidth: 4, strokeStyle: colours.paper });
-  for (const place of [current, cursor, hovered].filter(Boolean)) name(place, 48, "600 13px", true);
-  for (const { source, target } of edges.filter((edge) => edge.isOnPath)) [source, target].forEach((place) => name(place, 32, "600 12px", true));
-  for (const place of large) name(place, 24, "12px", place.degree > 3 && large.length < MOST_LABELS);
-  for (const edge of edges.filter(({ label, isOnPath }) => label && (isOnPath || edges.length <= MOST_LABELS))) {
-    const [{ source, target }, [x, y]] = [edge, bend(edge)];
-    if (source !== target && Math.hypot(source.sx - target.sx, source.sy - target.sy) < 60) continue;
-    const label = edge.label.includes("://") ? edge.label.split(/[/#]/).findLast(Boolean) : edge.label;
-    write(shorten(label, 20), "11px", colours.faint, () => [[(source.sx + 2 * x + target.sx) / 4, (source.sy + 2 * y + target.sy) / 4]]);
-  }
-}
-
 /** Paints `graph` as `camera` sees it, and notes on each place where that is on the screen. */
 export function draw(canvas, graph, camera, marks) {
   const [width, height, ratio] = [canvas.clientWidth, canvas.clientHeight, devicePixelRatio];
@@ -157,5 +104,5 @@ export function draw(canvas, graph, camera, marks) {
   context.clearRect(0, 0, width, height);
   drawEdges(context, edges, colours, scale);
   drawPlaces(context, places, colours, marks);
-  drawLabels(context, places, edges, colours, marks);
+  drawLabels(context, { places, edges, colours, marks, hasOneLabel: Boolean(commonLabel([...graph.edges.values()])) });
 }

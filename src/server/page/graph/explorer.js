@@ -1,9 +1,11 @@
 // The graph beside a node or an id, with its buttons. It grows as one moves among its places.
 
-import { get } from "../api.js";
-import { count, nameOf, placeUrl, reporting, showError } from "../dom.js";
+import { count, nameOf, placeUrl, showError } from "../dom.js";
+import { captionOf, shortName } from "../names.js";
 import { listen } from "./input.js";
+import { commonLabel } from "./labels.js";
 import { Graph } from "./model.js";
+import { fillPathForm, listenToPathForm, suggestSteps } from "./path-form.js";
 import { Stage } from "./stage.js";
 
 const [section, summary, expandButton, collapseButton, fitButton, pathForm] =
@@ -17,10 +19,17 @@ let earlier = [];
 /** The place that was opened on the canvas itself, which should not move under the pointer. */
 let clicked = null;
 
-const title = (place) => nameOf(place) + (place.internal_id === null ? "" : ` @${place.internal_id}`);
+/** The graphs that started as a path or as the rows of a query. */
+const drawings = new WeakSet();
+
+const title = (place) => [captionOf(place), nameOf(place), place.internal_id !== null && `@${place.internal_id}`].filter(Boolean).join(" ");
+const outline = ({ places, edges }) => `${[...places.keys()]} ${[...edges.keys()]}`;
 
 function describe(text) {
-  summary.textContent = text ?? `${count(graph.places.size, "place")}, ${count(graph.edges.size, "edge")}`;
+  const label = commonLabel([...graph.edges.values()]);
+  summary.textContent = text ?? `${count(graph.places.size, "place")}, ${count(graph.edges.size, "edge")}${label ? `, all ${shortName(label)}` : ""}`;
+  expandButton.hidden = collapseButton.hidden = pathForm.hidden = !marks.current;
+  if (!marks.current) return;
   expandButton.textContent = marks.current.cursor ? "Expand more" : "Expand";
   // They keep the focus, which a disabled button would lose.
   expandButton.ariaDisabled = String(marks.current.cursor === null);
@@ -41,7 +50,7 @@ const actions = {
   expand: (place) => graph.expand(place).then(changed, showError),
   collapse(place) {
     graph.collapse(place);
-    if (!graph.find(marks.current)) actions.open(marks.current = place);
+    if (marks.current && !graph.find(marks.current)) actions.open(marks.current = place);
     changed();
   },
   point(place) {
@@ -51,45 +60,53 @@ const actions = {
   },
 };
 
-/** The name that was typed, or else the first that the search finds for it. */
-async function likeliest(typed) {
-  const names = (await get("ids", { q: typed })).ids.map(nameOf);
-  return names.includes(typed) ? typed : names[0];
-}
-
 listen(stage, actions);
 expandButton.addEventListener("click", () => actions.expand(marks.current));
 collapseButton.addEventListener("click", () => actions.collapse(marks.current));
 fitButton.addEventListener("click", () => stage.frame(everything));
-pathForm.addEventListener("submit", reporting(async () => {
-  const { end, by } = pathForm.elements;
-  const typed = end.value.trim();
-  const goal = /@\d+$/.test(typed) ? typed : await likeliest(typed);
-  if (!goal) return describe(`No id is like ${typed}`);
-  const path = await graph.findPath(marks.current, goal, by.value === "relations");
-  if (!path) return describe(`No path by ${by.value} leads to ${goal}`);
-  changed();
-  describe(`${count(path.length - 1, "step")}: ${path.map(nameOf).join(" – ")}`);
-  stage.frame(everything);
-}));
+listenToPathForm({ current: () => marks.current, drawn: everything, say: describe });
 
 export function hideGraph() {
   section.hidden = true;
 }
 
+function switchTo(next) {
+  earlier = [graph, ...earlier].filter((it) => it !== next && !drawings.has(it)).slice(0, 8);
+  graph = next;
+  stage.frame(everything);
+}
+
+const hasRelations = () => [...graph.edges.values()].some((edge) => edge.kind === "relation");
+
+/** Shows a path or the rows of a query. With `isWide`, it leaves more room for a table. */
+export function showDrawing(drawing, { isUpdate = false, isWide = false }) {
+  const next = new Graph(drawing);
+  // An update leaves alone what a person has added to a path that still holds.
+  if (isUpdate && [...next.edges.keys()].every((key) => graph.edges.has(key)) && next.edges.size > 0) return;
+  drawings.add(next);
+  switchTo(next);
+  const start = drawing.isPath ? drawing.places[0] : drawing.start;
+  marks.current = start ? graph.find(start) : null;
+  section.hidden = false;
+  section.classList.toggle("beside-rows", isWide);
+  if (!drawing.choice) suggestSteps(hasRelations());
+  else if (!isUpdate) fillPathForm(drawing.choice);
+  changed();
+  describe(drawing.summary);
+}
+
 /** Makes a place the current one. The graph starts anew unless it, or a recent one, has that place. */
 export async function showGraph(place, { isUpdate }) {
-  const known = [graph, ...earlier].find((it) => it.find(place));
+  // A drawing answers one question, so it is kept only for a place that was opened in it.
+  const isUsable = (it) => it.find(place) && (!drawings.has(it) || isUpdate || it.find(place) === clicked);
+  const known = [graph, ...earlier].find(isUsable);
   const [isNew, isOther] = [!known, known !== graph];
   if (isOther) {
-    earlier = [graph, ...earlier].filter((it) => it !== known).slice(0, 8);
-    graph = known ?? new Graph();
-    graph.root ??= graph.add(place);
-    stage.frame(everything);
+    switchTo(known ?? new Graph({ places: [place] }));
+    section.classList.remove("beside-rows");
   }
-  const [own, current] = [graph, marks.current = graph.find(place)];
-  const outline = () => `${own.places.size} ${[...own.edges.keys()]}`;
-  const before = outline();
+  const [own, current] = [graph, marks.current = graph.add(place)];
+  const before = outline(own);
   section.hidden = false;
   if (!isNew && (isUpdate || isOther)) await own.reload(current);
   if ((!isUpdate || isNew) && current.cursor === undefined && current !== clicked) await own.expand(current);
@@ -97,8 +114,8 @@ export async function showGraph(place, { isUpdate }) {
   const shared = [...current.edges].find((edge) => edge.kind === "namesake" && edge.target === current)?.source;
   if (isNew && shared) await own.expand(shared);
   if (own !== graph) return;
-  if (isNew) pathForm.elements.by.value = [...own.edges.values()].some((edge) => edge.kind === "relation") ? "relations" : "links";
-  if (isOther || outline() !== before) changed();
+  if (isNew) suggestSteps(hasRelations());
+  if (isOther || outline(own) !== before) changed();
   else if (!isUpdate) describe();
   if (!isOther && !isUpdate) stage.reveal(current);
   clicked = null;

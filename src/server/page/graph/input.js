@@ -55,7 +55,7 @@ function listenToKeys(stage, { open, expand, collapse, point }) {
   const zoomIn = () => stage.zoom(1.3);
   const commands = { Enter: open, " ": expand, Backspace: collapse, "+": zoomIn, "=": zoomIn, "-": () => stage.zoom(1 / 1.3) };
   stage.canvas.addEventListener("keydown", (event) => {
-    const [place, arrow] = [stage.marks.cursor ?? stage.marks.current, ARROWS[event.key]];
+    const [place, arrow] = [stage.marks.cursor ?? stage.marks.current ?? stage.graph.places.values().next().value, ARROWS[event.key]];
     if (event.ctrlKey || event.metaKey || event.altKey || !(arrow || commands[event.key])) return;
     event.preventDefault();
     if (arrow) point(neighbour(stage.graph.places.values(), place, arrow));

@@ -1,46 +1,73 @@
 // The part of the graph that has been opened: places, the edges between them, and who brought each in.
 
-import { get, post } from "../api.js";
+import { get } from "../api.js";
 import { nameOf } from "../dom.js";
+import { addCaptions } from "../names.js";
 
 const FIRST_PAGE = 25;
 const LATER_PAGE = 250;
 const MOST_PLACES = 5000;
-const LONGEST_PATH = 200;
+/** A path runs down a column of this many places, and then up the next. */
+const PATH_COLUMN = 7;
+
+/** Turning by this spreads places evenly around a centre. */
+const GOLDEN_ANGLE = 2.39996;
+
+const polar = (distance, angle) => [distance * Math.cos(angle), distance * Math.sin(angle)];
+
+function inColumns(nth) {
+  const [column, row] = [Math.floor(nth / PATH_COLUMN), nth % PATH_COLUMN];
+  return [column * 300, (column % 2 ? PATH_COLUMN - 1 - row : row) * 90];
+}
 
 /** How far from a hub its nth neighbour has room. */
 export const spiral = (nth) => 60 + 18 * Math.sqrt(nth);
 
-const keyOf = (place) => (place.internal_id === null ? place.dwitlit_id : `@${place.internal_id}`);
+export const keyOf = (place) => (place.internal_id === null ? place.dwitlit_id : `@${place.internal_id}`);
 
-/** The place that the server draws for `@7` or a dwitlit id. */
-export const resolve = async (place) => (await get("around", { place, limit: 1 })).place;
+/** A page of the edges at a place. Literals are left out, since the side panel lists them. */
+async function around(place, paging) {
+  const page = await get("around", { place: place.key, literals: false, ...paging });
+  await addCaptions(page.items.flatMap(({ from, to }) => [from, to]));
+  return page;
+}
 
 export class Graph {
   places = new Map();
   edges = new Map();
-  /** The place that the graph started from. What it leads to stays. */
-  root = null;
+  /** The places that the graph started with. They stay, and so does what they lead to. */
+  #roots = [];
+  /** The edges that it started with, which no place has brought in. */
+  #given = new Set();
+
+  constructor({ places = [], edges = [], isPath = false } = {}) {
+    this.#roots = places.map((place) => this.add(place));
+    for (const edge of edges) this.#given.add(Object.assign(this.#edge(edge), { isOnPath: isPath }));
+    const { size } = this.places;
+    const isCycle = size > 2 && this.edges.size >= size;
+    [...this.places.values()].forEach((place, at) => {
+      if (!isPath) [place.x, place.y] = polar(18 * Math.sqrt(at), at * GOLDEN_ANGLE);
+      else [place.fx, place.fy] = isCycle ? polar(60 + 20 * size, 2 * Math.PI * (at / size - 0.25)) : inColumns(at);
+      place.isOnPath = isPath;
+    });
+  }
 
   find = (place) => this.places.get(keyOf(place));
 
   add(place, near) {
     if (!this.find(place)) {
-      // The golden angle spreads new places evenly around the one that they come from.
-      const [angle, distance] = [this.places.size * 2.39996, near ? spiral(near.edges.size) : 0];
-      const [x, y] = [(near?.x ?? 0) + distance * Math.cos(angle), (near?.y ?? 0) + distance * Math.sin(angle)];
+      const [dx, dy] = polar(near ? spiral(near.edges.size) : 0, this.places.size * GOLDEN_ANGLE);
+      const [x, y] = [(near?.x ?? 0) + dx, (near?.y ?? 0) + dy];
       this.places.set(keyOf(place), { ...place, key: keyOf(place), x, y, edges: new Set(), loaded: 0, cursor: undefined });
     }
-    return this.find(place);
+    return Object.assign(this.find(place), { caption: place.caption });
   }
 
-  /** Adds an edge as one of those that `owner` has brought in. */
-  join(owner, { kind, from, to, relation }) {
-    const key = relation ? keyOf(relation) : `${keyOf(from)} ${keyOf(to)}`;
-    if (!this.edges.has(key)) {
-      this.edges.set(key, { key, kind, source: this.add(from, owner), target: this.add(to, owner), label: relation && nameOf(relation) });
-    }
-    owner.edges.add(this.edges.get(key));
+  /** Adds an edge unless it is there. A new end is put close to `near`. */
+  #edge({ kind, from, to, relation }, near) {
+    const [source, target, label] = [this.add(from, near), this.add(to, near), relation && nameOf(relation)];
+    const key = [source.key, target.key, relation?.internal_id, label].join(" ");
+    if (!this.edges.has(key)) this.edges.set(key, { key, kind, source, target, label });
     return this.edges.get(key);
   }
 
@@ -49,7 +76,7 @@ export class Graph {
     if (place.cursor === null) return;
     if (this.places.size >= MOST_PLACES) throw new Error(`The graph shows up to ${MOST_PLACES} places. Collapse some first.`);
     const { cursor } = place;
-    const page = await get("around", { place: place.key, cursor, limit: place.loaded ? LATER_PAGE : FIRST_PAGE });
+    const page = await around(place, { cursor, limit: place.loaded ? LATER_PAGE : FIRST_PAGE });
     if (this.find(place) === place && place.cursor === cursor) this.#take(place, page);
   }
 
@@ -57,15 +84,15 @@ export class Graph {
   async reload(place) {
     const { loaded, cursor } = place;
     if (cursor === undefined || loaded > LATER_PAGE) return;
-    const page = await get("around", { place: place.key, limit: cursor === null ? loaded + FIRST_PAGE : loaded });
+    const page = await around(place, { limit: cursor === null ? loaded + FIRST_PAGE : loaded });
     if (this.find(place) !== place || place.cursor !== cursor) return;
-    Object.assign(place, { edges: new Set([...place.edges].filter((edge) => edge.isOnPath)), loaded: 0 });
+    Object.assign(place, { edges: new Set(), loaded: 0 });
     this.#take(place, page);
     this.#prune(place);
   }
 
   #take(place, page) {
-    for (const edge of page.items) this.join(place, edge);
+    for (const edge of page.items) place.edges.add(this.#edge(edge, place));
     Object.assign(place, { cursor: page.next_cursor, loaded: place.loaded + page.items.length });
   }
 
@@ -74,9 +101,9 @@ export class Graph {
     this.#prune(place);
   }
 
-  /** Drops what neither the root nor `kept` has brought in, directly or through others. */
+  /** Drops what neither a root nor `kept` has brought in, directly or through others. */
   #prune(kept) {
-    const [places, edges] = [new Set([this.root, kept]), new Set()];
+    const [places, edges] = [new Set([...this.#roots, kept]), new Set(this.#given)];
     for (const place of places) {
       for (const edge of place.edges) {
         edges.add(edge);
@@ -86,33 +113,4 @@ export class Graph {
     this.places = new Map([...places].map((place) => [place.key, place]));
     this.edges = new Map([...edges].map((edge) => [edge.key, edge]));
   }
-
-  /** Adds a shortest path in either direction, and marks its edges. Gives its places, or null. */
-  async findPath(start, end, byRelations) {
-    const { path } = await get("path", { start: start.key, end, direction: "both", depth: LONGEST_PATH, via: byRelations ? "*" : null });
-    if (!path) return null;
-    const places = byRelations ? await Promise.all(path.map((place) => resolve(place.dwitlit_id))) : path;
-    const steps = await Promise.all(places.slice(1).map((to, at) => (byRelations ? relationStep : linkStep)(places[at], to)));
-    if (this.find(start) !== start) return null;
-    for (const edge of this.edges.values()) edge.isOnPath = false;
-    steps.forEach((step, at) => (this.join(at ? this.find(places[at]) : start, step).isOnPath = true));
-    return places;
-  }
-}
-
-async function relationStep(a, b) {
-  const ends = (from, to) => ({ all_of: [{ source: from.dwitlit_id }, { target: to.dwitlit_id }] });
-  const [relation] = (await post("select", { any_of: [ends(a, b), ends(b, a)] }, { brief: true, limit: 1 })).items;
-  const [from, to] = relation?.first_links[0].dwitlit_id === b.dwitlit_id ? [b, a] : [a, b];
-  return { kind: "relation", from, to, relation };
-}
-
-async function linkStep(a, b) {
-  const has = async (from, link) =>
-    from.internal_id !== null && (await post("select", { all_of: [{ internal_ids: [from.internal_id] }, link] }, { brief: true })).items.length > 0;
-  for (const [from, to] of [[a, b], [b, a]]) {
-    if (to.internal_id !== null && await has(from, { specific_link: to.internal_id })) return { kind: "specific", from, to };
-  }
-  const [from, to] = (await has(a, { general_link: b.dwitlit_id })) ? [a, b] : [b, a];
-  return { kind: "general", from, to };
 }
