@@ -131,7 +131,7 @@ unsafe impl VTabCursor for Cursor<'_> {
         let Some(rows) = &self.rows else { return Ok(()) };
         match rows.cell(column as usize).map_err(|error| self.shared.fail(error))? {
             Cell::Lent(value) => context.set_result(value),
-            Cell::Text(text) => context.set_result(text),
+            Cell::Text(text) => context.set_result(&*text),
         }
     }
 

@@ -146,7 +146,7 @@ impl<I: Iterator<Item = Result<R>>, R: Row> Scan for Iterating<'_, I, R> {
 /// A value that may be lent from the map.
 pub enum Cell<'a> {
     Lent(ValueRef<'a>),
-    Text(String),
+    Text(Cow<'a, str>),
 }
 
 impl<'a> Cell<'a> {
@@ -156,8 +156,8 @@ impl<'a> Cell<'a> {
         Self::Lent(ValueRef::Integer(number.into() as i64))
     }
 
-    pub fn text(text: &'a [u8]) -> Self {
-        Self::Lent(ValueRef::Text(text))
+    pub fn text(text: &'a str) -> Self {
+        Self::Text(text.into())
     }
 
     pub fn real(number: f64) -> Self {
@@ -166,17 +166,11 @@ impl<'a> Cell<'a> {
 
     /// The plain name of a dwitlit id.
     pub fn name(dwitlit_id: &'a str) -> Self {
-        match unescape_name(dwitlit_id) {
-            Cow::Borrowed(name) => Self::text(name.as_bytes()),
-            Cow::Owned(name) => Self::Text(name),
-        }
+        Self::Text(unescape_name(dwitlit_id))
     }
 
     /// A node's data: text if it is UTF-8, and otherwise a blob.
     pub fn data(bytes: &'a [u8]) -> Self {
-        match str::from_utf8(bytes) {
-            Ok(_) => Self::text(bytes),
-            Err(_) => Self::Lent(ValueRef::Blob(bytes)),
-        }
+        str::from_utf8(bytes).map_or(Self::Lent(ValueRef::Blob(bytes)), Self::text)
     }
 }

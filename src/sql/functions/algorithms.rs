@@ -65,7 +65,7 @@ struct Numbered {
 impl Row for Numbered {
     fn cell<'a>(&'a self, _: &'a Snapshot, column: usize) -> Result<Cell<'a>> {
         Ok(match (column, self.number) {
-            (0, _) => Cell::text(self.dwitlit_id.as_bytes()),
+            (0, _) => Cell::text(&self.dwitlit_id),
             (1, _) => Cell::name(&self.dwitlit_id),
             (_, Number::Score(score)) => Cell::real(score),
             (_, Number::Component(component)) => Cell::integer(component),

@@ -58,7 +58,7 @@ impl Row for ChangeRow {
     fn cell<'a>(&'a self, db: &'a Snapshot, column: usize) -> Result<Cell<'a>> {
         match column.checked_sub(nodes::COLUMNS.len()) {
             Some(0) => Ok(Cell::integer(self.commit)),
-            Some(1) => Ok(Cell::text(self.kind.name().as_bytes())),
+            Some(1) => Ok(Cell::text(self.kind.name())),
             _ => self.node.cell(db, column),
         }
     }

@@ -112,7 +112,7 @@ impl Row for Hit {
     fn cell<'a>(&'a self, db: &'a Snapshot, column: usize) -> Result<Cell<'a>> {
         match (column.checked_sub(nodes::COLUMNS.len()), &self.snippet) {
             (Some(0), _) => Ok(Cell::real(self.score)),
-            (Some(1), Some(snippet)) => Ok(Cell::text(snippet.text.as_bytes())),
+            (Some(1), Some(snippet)) => Ok(Cell::text(&snippet.text)),
             _ => self.node.cell(db, column),
         }
     }

@@ -115,7 +115,7 @@ impl Scan for Reaching<'_> {
             Seen::Id(vertex) => Ok(self.reach.graph.name(self.state, vertex)?),
         };
         Ok(match (column, place) {
-            (0, _) => Cell::text(dwitlit_id()?.as_bytes()),
+            (0, _) => Cell::text(dwitlit_id()?),
             (1, Seen::Node(id)) => Cell::integer(id),
             (2, _) => Cell::integer(depth),
             (3, _) => Cell::name(dwitlit_id()?),
@@ -172,7 +172,7 @@ impl Row for (Reached, f64) {
 impl Row for Reached {
     fn cell<'a>(&'a self, _: &'a Snapshot, column: usize) -> Result<Cell<'a>> {
         Ok(match column {
-            0 => Cell::text(self.dwitlit_id.as_bytes()),
+            0 => Cell::text(&self.dwitlit_id),
             1 => self.internal_id.map_or(Cell::NULL, Cell::integer),
             2 => Cell::integer(self.depth),
             3 => Cell::name(&self.dwitlit_id),

@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use rusqlite::types::ValueRef;
+
 use super::nodes::{take_bounds, within_bounds};
 use crate::engine::index::IndexKind;
 use crate::engine::model::{Backlink, NodeId, link_list};
@@ -148,9 +150,11 @@ impl Row for LinkRow {
         Ok(match (column, &self.name) {
             (0, _) => Cell::integer(self.at.source),
             (1, _) => Cell::integer(self.at.link_index),
-            (2, &Name::At(start, len)) => Cell::text(&state.log.bytes_from(start)[..len]),
-            (2, Name::Held(name)) => Cell::text(name.as_bytes()),
-            (2, &Name::OfTarget(id)) => Cell::text(state.name_of(id)?.as_bytes()),
+            (2, &Name::At(start, len)) => {
+                Cell::Lent(ValueRef::Text(&state.log.bytes_from(start)[..len]))
+            }
+            (2, Name::Held(name)) => Cell::text(name),
+            (2, &Name::OfTarget(id)) => Cell::text(state.name_of(id)?),
             _ => self.target.map_or(Cell::NULL, Cell::integer),
         })
     }
@@ -227,7 +231,7 @@ impl Scan for ById<'_> {
         Ok(match (column, self.at) {
             (0, Some(at)) => Cell::integer(at.source),
             (1, Some(at)) => Cell::integer(at.link_index),
-            (2, _) => Cell::text(self.dwitlit_id.as_bytes()),
+            (2, _) => Cell::text(&self.dwitlit_id),
             _ => self.target.map_or(Cell::NULL, Cell::integer),
         })
     }

@@ -58,11 +58,11 @@ impl Row for NodeRow {
             }
         };
         Ok(match column {
-            1 => Cell::text(node.dwitlit_id().as_bytes()),
+            1 => Cell::text(node.dwitlit_id()),
             2 => Cell::name(node.dwitlit_id()),
             3 => Cell::data(node.data()),
             4 => Cell::integer(node.is_confirmed()),
-            _ => Cell::Text(node.hash().to_string()),
+            _ => Cell::Text(node.hash().to_string().into()),
         })
     }
 }

@@ -69,7 +69,7 @@ impl Row for Sorted {
     fn cell<'a>(&'a self, db: &'a Snapshot, column: usize) -> Result<Cell<'a>> {
         let Self { id, .. } = *self;
         match column {
-            _ if column == self.column => Ok(Cell::text(self.name.as_bytes())),
+            _ if column == self.column => Ok(Cell::text(&self.name)),
             _ if column == INTERNAL_ID.0 => Ok(Cell::integer(id)),
             _ => cell(db.state(), &read(db.state(), id)?.ok_or(Error::NoSuchNode { id })?, column),
         }

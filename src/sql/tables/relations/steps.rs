@@ -144,7 +144,7 @@ impl Scan for Steps<'_> {
 
     fn cell(&self, column: usize) -> Result<Cell<'_>> {
         if column == self.near {
-            return Ok(Cell::text(&self.names.as_bytes()[self.start.name.clone()]));
+            return Ok(Cell::text(&self.names[self.start.name.clone()]));
         }
         let Some(&step) = self.steps.get(self.at) else { return Ok(Cell::NULL) };
         match column {
