@@ -287,7 +287,8 @@ pub trait Readable: Source {
     ///
     /// The walk must go [`via`](Walk::via) relations. A relation's weight is the number in a JSON
     /// `field` of its data, which is written as for an [index](crate::IndexDefinition). That needs the
-    /// `json` feature. With a [`depth`](Walk::depth), only ways of at most so many steps count.
+    /// `json` feature. With a [`depth`](Walk::depth), only ways of at most so many steps count,
+    /// and it fails with [`Error::LimitExceeded`] after trying 16 million of them.
     ///
     /// It searches from both ends, and reads only the weights that it comes to. If one of those is
     /// missing, negative or no number, it fails with [`Error::InvalidWeight`].
@@ -321,7 +322,8 @@ pub trait Readable: Source {
     ///
     /// A loop is a cycle of one step. A walk [both ways](Walk::both_ways) never goes there and back
     /// by the same relation or link. If the start stands for several nodes, the cycle is the shortest
-    /// that returns to the one it left.
+    /// that returns to the one it left. That takes a search from each, and fails with
+    /// [`Error::LimitExceeded`] once those have come to four million places in all.
     fn cycle(&self, walk: Walk) -> Result<Option<Vec<Reached>>> {
         read(self, |reading| algorithms::cycle(reading.state(), walk))
     }

@@ -17,27 +17,27 @@ pub struct Adjacency {
     rows: Rows,
 }
 
-struct Rows {
+pub struct Rows {
     /// Where each row starts in `ends`, and then where the last one stops.
     starts: Vec<usize>,
     ends: Vec<u32>,
 }
 
 impl Rows {
-    fn with_capacity(rows: usize, ends: usize) -> Self {
+    pub fn with_capacity(rows: usize, ends: usize) -> Self {
         let mut starts = Vec::with_capacity(rows + 1);
         starts.push(0);
         Self { starts, ends: Vec::with_capacity(ends) }
     }
 
     #[inline]
-    fn push(&mut self, row: impl Iterator<Item = u32>) {
+    pub fn push(&mut self, row: impl Iterator<Item = u32>) {
         self.ends.extend(row);
         self.starts.push(self.ends.len());
     }
 
     #[inline]
-    fn get(&self, row: u32) -> &[u32] {
+    pub fn get(&self, row: u32) -> &[u32] {
         &self.ends[self.starts[row as usize]..self.starts[row as usize + 1]]
     }
 }
@@ -59,6 +59,9 @@ impl Adjacency {
         }
 
         let vertices = ends_by_name(state, &graph, &by_vertex)?;
+        if vertices.iter().map(|vertex| vertex.0).eq(0..count) {
+            return Ok(Self { graph, vertices, rows: by_vertex });
+        }
         let mut places = vec![0; count as usize];
         for (vertex, place) in vertices.iter().zip(0..) {
             places[vertex.0 as usize] = place;

@@ -115,6 +115,10 @@ impl<'a> ByLinks<'a> {
 }
 
 impl Edges for ByLinks<'_> {
+    fn has_weights(&self) -> bool {
+        false
+    }
+
     fn after(
         &mut self,
         state: &State,

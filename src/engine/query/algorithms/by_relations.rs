@@ -46,7 +46,9 @@ impl ByRelations {
         walk: &Walk,
         [start, end]: [Vertex; 2],
     ) -> Result<Option<Vec<(Reached, f64)>>> {
-        let Some(edges) = Search::new(walk, start, end).run(state, self)? else { return Ok(None) };
+        let Some(edges) = Search::new(walk, self, start, end).run(state, self)? else {
+            return Ok(None);
+        };
         let reached = |vertex, depth| {
             let name = self.graph.name(state, vertex)?;
             Reached::new(state, (name.into(), depth))
@@ -65,6 +67,10 @@ impl ByRelations {
 }
 
 impl Edges for ByRelations {
+    fn has_weights(&self) -> bool {
+        self.weight.is_some()
+    }
+
     fn after(
         &mut self,
         state: &State,

@@ -6,12 +6,10 @@ use std::cmp::Reverse;
 
 use super::Relations;
 use super::adjacency::{Adjacency, Listing};
+use super::tarjan::for_each_strong_component;
 use crate::engine::query::walk::Direction;
 use crate::engine::state::State;
 use crate::error::Result;
-
-/// No place has this number.
-const NONE: u32 = u32::MAX;
 
 pub fn weak_components(state: &State, relations: &Relations) -> Result<Listing<u32>> {
     let graph = Adjacency::load(state, relations, Direction::Forwards)?;
@@ -24,7 +22,11 @@ pub fn strong_components(state: &State, relations: &Relations) -> Result<Listing
         return weak_components(state, relations);
     }
     let graph = Adjacency::load(state, relations, Direction::Forwards)?;
-    let roots = strong_roots(state, &graph)?;
+    let mut roots = vec![0; graph.len() as usize];
+    for_each_strong_component(state, &graph, |members| {
+        members.iter().for_each(|&member| roots[member as usize] = members[0]);
+        Ok(())
+    })?;
     Ok(graph.into_listing(largest_first(&roots).into_iter()))
 }
 
@@ -53,62 +55,6 @@ fn weak_roots(state: &State, graph: &Adjacency) -> Result<Vec<u32>> {
         parents[place] = parents[parents[place] as usize];
     }
     Ok(parents)
-}
-
-/// A place on the current path of the depth-first search.
-struct Visit<'a> {
-    place: u32,
-    /// The part of its row that is still to be followed.
-    rest: &'a [u32],
-    /// Its position among the open places.
-    position: u32,
-    /// The lowest position that it is known to reach.
-    lowest: u32,
-}
-
-fn strong_roots(state: &State, graph: &Adjacency) -> Result<Vec<u32>> {
-    /// The position of a place whose component is known. It is too high to be anyone's lowest.
-    const CLOSED: u32 = NONE - 1;
-    let mut roots = vec![NONE; graph.len() as usize];
-    // The places that have been visited and have no component yet, and the position of each there.
-    let mut open = Vec::new();
-    let mut positions = vec![NONE; graph.len() as usize];
-    let mut path: Vec<Visit<'_>> = Vec::new();
-    for first in 0..graph.len() {
-        let mut unvisited = (positions[first as usize] == NONE).then_some(first);
-        loop {
-            state.check_cancel()?;
-            if let Some(place) = unvisited.take() {
-                let position = open.len() as u32;
-                positions[place as usize] = position;
-                open.push(place);
-                path.push(Visit { place, rest: graph.row(place), position, lowest: position });
-            }
-            let Some(visit) = path.last_mut() else { break };
-            while unvisited.is_none()
-                && let Some(&far) = visit.rest.split_off_first()
-            {
-                match positions[far as usize] {
-                    NONE => unvisited = Some(far),
-                    position => visit.lowest = visit.lowest.min(position),
-                }
-            }
-            if unvisited.is_some() {
-                continue;
-            }
-            let Visit { place, position, lowest, .. } = *visit;
-            path.pop();
-            if lowest == position {
-                for member in open.drain(position as usize..) {
-                    roots[member as usize] = place;
-                    positions[member as usize] = CLOSED;
-                }
-            } else if let Some(parent) = path.last_mut() {
-                parent.lowest = parent.lowest.min(lowest);
-            }
-        }
-    }
-    Ok(roots)
 }
 
 /// Each place with its component's number. Components of one size are in the order of their first places.

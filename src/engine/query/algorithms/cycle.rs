@@ -2,11 +2,14 @@
 
 use super::by_links::{ByLinks, places_of};
 use super::by_relations::ByRelations;
-use super::dijkstra::{MAX_ROUTES, Search};
+use super::dijkstra::Search;
 use crate::engine::model::check_limit;
 use crate::engine::query::walk::{Place, Reached, Walk};
 use crate::engine::state::State;
 use crate::error::{Error, Result};
+
+/// The limit on the searches from all the nodes with one id together. It takes a few seconds to reach.
+const MAX_PLACES_IN_ALL: u64 = 1 << 22;
 
 pub fn cycle(state: &State, walk: Walk) -> Result<Option<Vec<Reached>>> {
     if walk.labels.is_empty() {
@@ -44,10 +47,10 @@ fn by_links(state: &State, mut walk: Walk) -> Result<Option<Vec<Reached>>> {
     let (mut shortest, mut routes) = (None, 0);
     for start in starts {
         let what = "the number of places in the walks from the nodes with one id";
-        check_limit(what, routes, MAX_ROUTES)?;
+        check_limit(what, routes, MAX_PLACES_IN_ALL)?;
         let mut graph = ByLinks::new(&walk);
         let start = graph.vertex(start);
-        let mut search = Search::new(&walk, start, start);
+        let mut search = Search::new(&walk, &graph, start, start);
         if let Some(edges) = search.run(state, &mut graph)? {
             let vertices = [start].into_iter().chain(edges.iter().map(|edge| edge.far));
             let places = vertices.map(|vertex| graph.place(vertex)).zip(0..);

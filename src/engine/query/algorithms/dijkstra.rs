@@ -6,7 +6,7 @@
 //!
 //! A vertex usually keeps only its cheapest route. It keeps more in two cases:
 //!
-//! - Under a limit on steps, it also keeps each dearer route that has fewer steps.
+//! - With weights and a limit on steps, it also keeps each dearer route that has fewer steps.
 //! - A cycle in both directions must not leave and return by the same edge. So each route records
 //!   the edge by which it left the origin, its *branch*, and a vertex keeps the best routes of two
 //!   branches. The two sides would be the same, so one side meets itself.
@@ -36,6 +36,9 @@ pub struct Edge {
 
 /// A graph to search.
 pub trait Edges {
+    /// If not, every edge weighs 1.
+    fn has_weights(&self) -> bool;
+
     /// Replaces `out` with the edges that continue `route`, in an order that does not follow the
     /// file's layout.
     fn after(
@@ -180,9 +183,9 @@ pub struct Search {
 
 impl Search {
     /// It takes the direction and the limits from `walk`. If the ends are equal, it finds a cycle.
-    pub fn new(walk: &Walk, start: Vertex, end: Vertex) -> Self {
+    pub fn new(walk: &Walk, graph: &impl Edges, start: Vertex, end: Vertex) -> Self {
         let through = (start == end).then_some(start);
-        let counts_steps = walk.depth.is_some();
+        let counts_steps = walk.depth.is_some() && graph.has_weights();
         let mut sides = vec![Side::new(start, walk.direction, counts_steps)];
         let back = match walk.direction {
             Direction::Forwards => Some(Direction::Backwards),
@@ -217,7 +220,9 @@ impl Search {
         }
         while let Some((first, second)) =
             self.sides[0].next_route().zip(self.sides[last].next_route())
-            && self.best.is_none_or(|(cost, _)| first.cost_with(&second) < cost)
+            && let least = first.cost_with(&second)
+            && self.best.is_none_or(|(best, _)| least < best)
+            && (graph.has_weights() || least.steps <= self.most_steps.into())
         {
             let is_last_behind = self.sides[last].edges_read < self.sides[0].edges_read;
             self.continue_next(state, graph, if is_last_behind { last } else { 0 })?;

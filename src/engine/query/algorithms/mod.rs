@@ -11,6 +11,7 @@ mod cycle;
 mod dijkstra;
 mod path;
 mod rank;
+mod tarjan;
 mod weight;
 
 pub use adjacency::Listing;

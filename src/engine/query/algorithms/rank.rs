@@ -1,20 +1,20 @@
-//! PageRank, by Gauss-Seidel sweeps.
+//! PageRank, solved one strongly connected component at a time.
 //!
-//! With `n` places and the damping `d`, the scores sum to 1, and the score of each place is
+//! With the damping `d`, the scores are proportional to the solution of
 //!
 //! ```text
-//! (1 - d + d * the scores of the places with no way out) / n
-//!     + d * the sum of score(source) / ways_out(source) over the relations that lead to it
+//! score(place) = 1 + the sum of d * score(source) / ways_out(source) over the relations to it
 //! ```
 //!
-//! A sweep applies this to each place in turn, and uses each new score at once. The first term is
-//! scaled by the sum of the scores, which a sweep does not keep at 1. Otherwise the error in that sum
-//! would fade slowly, and take several times as many sweeps.
+//! The 1 stands for all that is shared equally: the random jumps, and the scores of the places with
+//! no way out. A score depends only on the places that lead to it, so the components are solved from
+//! the sources on. A place that is on no cycle takes one step, and the rest take Gauss-Seidel sweeps.
 
 use std::cmp::Reverse;
 
 use super::Relations;
-use super::adjacency::{Adjacency, Listing};
+use super::adjacency::{Adjacency, Listing, Rows};
+use super::tarjan::for_each_strong_component;
 use crate::engine::query::walk::Direction;
 use crate::engine::state::State;
 use crate::error::Result;
@@ -42,32 +42,119 @@ fn scores(state: &State, sources: &Adjacency) -> Result<Vec<f64>> {
         state.check_cancel()?;
         sources.row(place).iter().for_each(|&source| ways_out[source as usize] += 1);
     }
-    // The part of a place's score that each of its relations passes on.
-    let parts = Vec::from_iter(
-        ways_out.into_iter().map(|ways| if ways == 0 { 0.0 } else { DAMPING / ways as f64 }),
-    );
-    let mut scores = vec![1.0; count];
-    let mut shares = parts.clone();
-    let mut total = count as f64;
-    for _ in 0..MAX_SWEEPS {
-        let stuck = sum(count, |place| if parts[place] == 0.0 { scores[place] } else { 0.0 });
-        let base = ((1.0 - DAMPING) * total + DAMPING * stuck) / count as f64;
-        let mut is_settled = true;
-        for (place, score) in scores.iter_mut().enumerate() {
-            state.check_cancel()?;
-            let row = sources.row(place as u32);
-            let new = base + sum(row.len(), |at| shares[row[at] as usize]);
-            is_settled &= (new - *score).abs() <= TOLERANCE * new;
-            *score = new;
-            shares[place] = new * parts[place];
-        }
-        total = sum(count, |place| scores[place]);
-        if is_settled {
-            break;
-        }
+    let mut solver = Solver {
+        sources,
+        parts: ways_out.into_iter().map(|ways| DAMPING / ways.max(1) as f64).collect(),
+        scores: vec![0.0; count],
+        shares: vec![0.0; count],
+        numbers: vec![OUTSIDE; count],
+    };
+    for_each_strong_component(state, sources, |members| solver.solve(state, members))?;
+    let total = sum(count, |place| solver.scores[place]);
+    Ok(solver.scores.into_iter().map(|score| score / total).collect())
+}
+
+/// The number of a place that is not in the component being solved.
+const OUTSIDE: u32 = u32::MAX;
+
+/// Each list is indexed by place.
+struct Solver<'a> {
+    sources: &'a Adjacency,
+    /// The part of a place's score that each of its relations passes on.
+    parts: Vec<f64>,
+    scores: Vec<f64>,
+    /// The score times the part. Both this and the score are 0 until the place is solved.
+    shares: Vec<f64>,
+    /// A place's number within the component being solved.
+    numbers: Vec<u32>,
+}
+
+impl Solver<'_> {
+    /// What a place gets from outside its component.
+    fn inflow(&self, place: u32) -> f64 {
+        let row = self.sources.row(place);
+        1.0 + sum(row.len(), |at| self.shares[row[at] as usize])
     }
-    scores.iter_mut().for_each(|score| *score /= total);
-    Ok(scores)
+
+    fn settle(&mut self, place: u32, score: f64) {
+        self.scores[place as usize] = score;
+        self.shares[place as usize] = score * self.parts[place as usize];
+    }
+
+    /// Solves a component, once all that lead to it are solved.
+    fn solve(&mut self, state: &State, members: &[u32]) -> Result<()> {
+        if let &[place] = members {
+            let loops = self.sources.row(place).iter().filter(|&&source| source == place).count();
+            let kept = loops as f64 * self.parts[place as usize];
+            self.settle(place, self.inflow(place) / (1.0 - kept));
+            return Ok(());
+        }
+        // The search went from each place to its sources. In reverse, a sweep follows the relations.
+        let members = Vec::from_iter(members.iter().rev().copied());
+        for (&place, number) in members.iter().zip(0..) {
+            self.numbers[place as usize] = number;
+        }
+        let mut component = Component {
+            sources: Rows::with_capacity(members.len(), 0),
+            inflows: Vec::with_capacity(members.len()),
+            parts: members.iter().map(|&place| self.parts[place as usize]).collect(),
+        };
+        for &place in &members {
+            state.check_cancel()?;
+            let numbers = self.sources.row(place).iter().map(|&it| self.numbers[it as usize]);
+            component.sources.push(numbers.filter(|&number| number != OUTSIDE));
+            component.inflows.push(self.inflow(place));
+        }
+        for (place, score) in members.into_iter().zip(component.scores(state)?) {
+            self.numbers[place as usize] = OUTSIDE;
+            self.settle(place, score);
+        }
+        Ok(())
+    }
+}
+
+/// A strongly connected component, with its places numbered from 0.
+struct Component {
+    sources: Rows,
+    inflows: Vec<f64>,
+    parts: Vec<f64>,
+}
+
+impl Component {
+    /// A sweep applies the equation to each place in turn, and uses each new score at once.
+    ///
+    /// That finds the scores' proportions in a few sweeps, but their sum only in many. The sum is
+    /// known, though: as much must flow out of the component as flows in. So each sweep scales the
+    /// inflows to the present outflow, and the scores are scaled back at the end.
+    fn scores(&self, state: &State) -> Result<Vec<f64>> {
+        let Self { sources, inflows, parts } = self;
+        let count = inflows.len();
+        let mut ways_within = vec![0u64; count];
+        for place in 0..count as u32 {
+            sources.get(place).iter().for_each(|&source| ways_within[source as usize] += 1);
+        }
+        let inflow = sum(count, |place| inflows[place]);
+        let scale_of = |scores: &[f64]| {
+            sum(count, |it| scores[it] * (1.0 - ways_within[it] as f64 * parts[it])) / inflow
+        };
+        let (mut scores, mut shares) = (vec![1.0; count], parts.clone());
+        for _ in 0..MAX_SWEEPS {
+            let (scale, mut is_settled) = (scale_of(&scores), true);
+            for (place, score) in scores.iter_mut().enumerate() {
+                state.check_cancel()?;
+                let row = sources.get(place as u32);
+                let new = scale * inflows[place] + sum(row.len(), |at| shares[row[at] as usize]);
+                is_settled &= (new - *score).abs() <= TOLERANCE * new;
+                *score = new;
+                shares[place] = new * parts[place];
+            }
+            if is_settled {
+                break;
+            }
+        }
+        let scale = scale_of(&scores);
+        Ok(scores.into_iter().map(|score| score / scale).collect())
+    }
 }
 
 /// Adds in blocks, since the rounding error of a million terms in a row would pass the tolerance.
