@@ -63,7 +63,7 @@ pub struct Checkpoint {
 
 impl Checkpoint {
     pub fn append(mut self, log: &mut Log) -> Offset {
-        let required_features = header::VERSION_FEATURES | self.indexes.features();
+        let required_features = header::VERSION_FEATURES;
         let optional_features = 0;
         let previous_commit = self.previous_commit.unwrap_or_default();
         log.append(Kind::Checkpoint, |body| {
@@ -109,7 +109,7 @@ impl Checkpoint {
                 in_order.then(|| Arc::new(segment))
             })?;
             let sealed_end = NodeId(last_id.map_or(0, |last| last.0 + 1));
-            let indexes = Catalog::decode(body, required_features, sealed_end, pages_left)?;
+            let indexes = Catalog::decode(body, sealed_end, pages_left)?;
             let previous_commit = Some(previous_commit).filter(|end| end.0 != 0);
             Some(Self { previous_commit, tail_start, next_id, counts, marks, segments, indexes })
         })

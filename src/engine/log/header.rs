@@ -15,12 +15,6 @@ pub const VERSION: u32 = Version::Three as u32;
 const VERSION_2_FEATURE: u64 = 1;
 const VERSION_3_FEATURE: u64 = 8;
 pub const VERSION_FEATURES: u64 = VERSION_2_FEATURE | VERSION_3_FEATURE;
-/// A checkpoint's required feature: an index may have exact keys.
-pub const EXACT_KEYS_FEATURE: u64 = 2;
-/// A checkpoint's required feature: the types of collections' fields follow its indexes.
-pub const FIELD_TYPES_FEATURE: u64 = 4;
-/// Those that belong to the catalog of indexes, and are never in a header.
-pub const CATALOG_FEATURES: u64 = EXACT_KEYS_FEATURE | FIELD_TYPES_FEATURE;
 
 /// A version of the format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

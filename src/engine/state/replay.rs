@@ -26,7 +26,7 @@ impl State {
         log.last_gap = found.last.last_gap;
         let commit = log.commit(found.last.commit_end)?;
         let required = required_features(&log, &commit)?;
-        header::require_features(storage.path(), required & !header::CATALOG_FEATURES)?;
+        header::require_features(storage.path(), required)?;
         // A commit that was damaged before its sync was recorded may have been set aside since.
         let still_counts = |end| end <= commit.end && log.gaps(end).all(|gap| gap.is_ok());
         match known.filter(|known| still_counts(known.commit.end)) {

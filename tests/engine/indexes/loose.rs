@@ -59,32 +59,3 @@ fn a_loose_index_answers_rightly_or_refuses_until_it_is_created_again() {
     assert_eq!([SIM, SIM + 1].map(|number| found(&db, sim().equal(number))), ["ada", "new"]);
     assert_marks_are_paired(&db);
 }
-
-/// The first field of the last checkpoint.
-fn required_features(scratch: &Scratch) -> u8 {
-    let checkpoints =
-        inspect(scratch).unwrap().filter(|it| it.to_string().contains("checkpoint: "));
-    let record = &scratch.bytes()[checkpoints.last().unwrap().offset as usize..];
-    let length_bytes = 1 + record[1..].iter().take_while(|&&byte| byte >= 0x80).count();
-    record[1 + length_bytes]
-}
-
-#[test]
-fn a_file_keeps_earlier_releases_out_just_while_it_has_what_they_would_misread() {
-    let scratch = Scratch::holding(FILE);
-    let db = scratch.open();
-    db.create_index(IndexDefinition::key("ids", ["id", "data"])).unwrap();
-    assert_eq!(required_features(&scratch), 1);
-    db.create_index(IndexDefinition::key("exact", [".sim"])).unwrap();
-    assert_eq!(required_features(&scratch), 3);
-    let typed = db.collection::<bool>("t/").field("n", FieldType::Integer);
-    typed.save_fields().unwrap();
-    assert!(typed.forget_field("n").unwrap());
-    drop((typed, db));
-
-    let db = scratch.open();
-    db.drop_index("exact").unwrap();
-    assert_eq!(required_features(&scratch), 7);
-    db.compact().unwrap();
-    assert_eq!(required_features(&scratch), 1);
-}

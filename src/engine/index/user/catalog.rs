@@ -7,7 +7,6 @@ use super::{DeclaredField, UserTree, subject};
 use crate::engine::encoding::{Decoder, put_varint, put_varints};
 use crate::engine::index::IndexKind;
 use crate::engine::keys::{IndexDefinition, Indexer, KeyRule, MAX_INDEXES};
-use crate::engine::log::header::{CATALOG_FEATURES, EXACT_KEYS_FEATURE, FIELD_TYPES_FEATURE};
 use crate::engine::log::{Log, NodeRecord};
 use crate::engine::model::{CommitNumber, NodeId};
 use crate::error::{Error, Result};
@@ -79,8 +78,6 @@ pub struct Catalog(Arc<Contents>);
 struct Contents {
     indexes: Vec<UserIndex>,
     fields: Vec<DeclaredField>,
-    /// Required features stay set until a compaction, since the history has checkpoints that use them.
-    earlier_features: u64,
 }
 
 /// The bits of an index's state in a checkpoint.
@@ -98,7 +95,7 @@ impl std::ops::Deref for Catalog {
 
 impl Catalog {
     pub fn new(indexes: Vec<UserIndex>, fields: Vec<DeclaredField>) -> Self {
-        Self(Arc::new(Contents { indexes, fields, earlier_features: 0 }))
+        Self(Arc::new(Contents { indexes, fields }))
     }
 
     #[inline]
@@ -112,7 +109,7 @@ impl Catalog {
     }
 
     pub fn edit(&mut self) -> &mut Vec<UserIndex> {
-        &mut self.contents_mut().indexes
+        &mut Arc::make_mut(&mut self.0).indexes
     }
 
     pub fn fields(&self) -> &[DeclaredField] {
@@ -120,26 +117,7 @@ impl Catalog {
     }
 
     pub fn set_fields(&mut self, fields: Vec<DeclaredField>) {
-        self.contents_mut().fields = fields;
-    }
-
-    fn contents_mut(&mut self) -> &mut Contents {
-        let earlier_features = self.features();
-        let contents = Arc::make_mut(&mut self.0);
-        contents.earlier_features = earlier_features;
-        contents
-    }
-
-    /// The required features of a checkpoint that holds it.
-    pub fn features(&self) -> u64 {
-        let mut features = self.0.earlier_features;
-        if self.iter().any(|index| index.indexer.rule == KeyRule::Exact) {
-            features |= EXACT_KEYS_FEATURE;
-        }
-        if !self.fields().is_empty() {
-            features |= FIELD_TYPES_FEATURE;
-        }
-        features
+        Arc::make_mut(&mut self.0).fields = fields;
     }
 
     /// What a node adds to the bytes of a tail's [`Backlog`](crate::engine::index::Backlog): those
@@ -196,7 +174,7 @@ impl Catalog {
 
     /// A checkpoint with nothing to list simply ends before the lists.
     pub fn encode(&self, out: &mut Vec<u8>) {
-        let has_field_list = self.features() & FIELD_TYPES_FEATURE != 0;
+        let has_field_list = !self.fields().is_empty();
         if self.is_empty() && !has_field_list {
             return;
         }
@@ -218,7 +196,6 @@ impl Catalog {
     /// The segments end before the id `sealed_end`, and leave the file `pages_left` pages.
     pub fn decode(
         input: &mut Decoder<'_>,
-        features: u64,
         sealed_end: NodeId,
         mut pages_left: u64,
     ) -> Option<Self> {
@@ -241,10 +218,9 @@ impl Catalog {
             })?;
             catalog.edit().push(UserIndex { indexer, is_complete, trees: Arc::new(trees) });
         }
-        if features & FIELD_TYPES_FEATURE != 0 {
+        if !input.0.is_empty() {
             catalog.set_fields(input.list(DeclaredField::decode)?);
         }
-        catalog.contents_mut().earlier_features |= features & CATALOG_FEATURES;
         Some(catalog)
     }
 }
