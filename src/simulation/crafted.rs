@@ -239,7 +239,7 @@ mod tests {
         };
         let (expected, mut caught) = (walks(&open(sound.clone())), 0);
         let pages = sound.as_chunks().0.iter().zip((0..).step_by(storage::PAGE_SIZE));
-        let is_of_relations = |(page, _): &(_, usize)| {
+        let is_of_relations = |(page, _): &(&[u8; storage::PAGE_SIZE], usize)| {
             matches!(page::PageKind::of(page), Some(page::PageKind::Array | page::PageKind::Names))
         };
         for at in pages.filter(is_of_relations).flat_map(|(_, start)| start + 8..start + 32) {
