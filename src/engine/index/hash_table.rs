@@ -119,7 +119,8 @@ impl HashTable {
     /// least the `expected` number.
     pub fn rebuilt(&self, slots: Range<usize>, expected: usize) -> Self {
         let mut kept = Vec::new();
-        for (tag, newest) in self.cells.iter().map(|cell| split(cell.load(Acquire))) {
+        let cells = if slots.is_empty() { &[] } else { &self.cells[..] };
+        for (tag, newest) in cells.iter().map(|cell| split(cell.load(Acquire))) {
             kept.extend(
                 self.chain(newest)
                     .filter(|slot| slots.contains(slot))

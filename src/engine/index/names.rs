@@ -34,6 +34,8 @@ struct Cell {
 }
 
 const ENTRY_HEAD: usize = 6;
+/// How many items wait for memory side by side.
+const BATCH: usize = 64;
 
 impl Names {
     #[inline]
@@ -59,6 +61,14 @@ impl Names {
         (u32::from_le_bytes(padded(head)), &rest[..len.into()])
     }
 
+    /// Starts loading enough of an entry for most ids.
+    #[inline]
+    fn prefetch_entry(&self, start: u32) {
+        if let Some(entry) = self.entries[start as usize..].first_chunk::<24>() {
+            prefetch_item(entry);
+        }
+    }
+
     /// The number of `name`, which is added if it is new.
     #[inline]
     pub fn add(&mut self, name: &[u8]) -> u32 {
@@ -74,9 +84,11 @@ impl Names {
         let tags = &mut numbers[first..];
         tags.iter().for_each(|&tag| prefetch_item(&self.cells[self.home(tag)]));
         for &tag in tags.iter() {
-            if let Some(entry) = self.entries.get(self.cells[self.home(tag)].start as usize) {
-                prefetch_item(entry);
+            let mut position = self.home(tag);
+            while ![0, tag].contains(&self.cells[position].tag) {
+                position = (position + 1) & (self.cells.len() - 1);
             }
+            self.prefetch_entry(self.cells[position].start);
         }
         for (name, tag) in names.iter().zip(tags) {
             *tag = self.add_tagged(name, *tag);
@@ -168,13 +180,13 @@ pub struct NameList<'a> {
 /// The distinct ids of a [`NameList`], in byte order.
 pub struct SortedNames {
     names: Names,
+    /// Where each one's entry starts.
     order: Vec<u32>,
 }
 
 impl<'a> NameList<'a> {
     #[inline]
     pub fn push(&mut self, name: &'a [u8]) {
-        const BATCH: usize = 64;
         self.pending.push(name);
         if self.pending.len() == BATCH {
             self.names.add_all(&self.pending, &mut self.numbers);
@@ -195,10 +207,9 @@ impl<'a> NameList<'a> {
         names.cells = Vec::new();
         let mut items = Vec::from_iter((0..names.len()).map(|number| (0, number)));
         names.sort(&mut items, 0);
-        let order = Vec::from_iter(items.iter().map(|&(_, number)| number));
-        drop(items);
-        let mut ranks = vec![0; order.len()];
-        for (rank, &number) in (0..).zip(&order) {
+        let order = Vec::from_iter(items.iter().map(|&(_, number)| names.starts[number as usize]));
+        let mut ranks = std::mem::take(&mut names.starts);
+        for (rank, (_, number)) in (0..).zip(items) {
             ranks[number as usize] = rank;
         }
         numbers.iter_mut().for_each(|number| *number = ranks[*number as usize]);
@@ -208,11 +219,17 @@ impl<'a> NameList<'a> {
 
 impl SortedNames {
     pub fn len(&self) -> u32 {
-        self.names.len()
+        self.order.len() as u32
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &[u8]> + Clone {
-        self.order.iter().map(|&number| self.names.get(number))
+        const LEAD: usize = 8;
+        self.order.iter().enumerate().map(|(position, &start)| {
+            if let Some(&soon) = self.order.get(position + LEAD) {
+                self.names.prefetch_entry(soon);
+            }
+            self.names.entry(start).1
+        })
     }
 }
 
@@ -220,7 +237,7 @@ impl SortedNames {
 /// `groups` starts among them. One more start says where the last group ends.
 pub fn grouped<T: Copy + Zeroable>(
     groups: u32,
-    items: impl Iterator<Item = (u32, T)> + Clone,
+    mut items: impl Iterator<Item = (u32, T)> + Clone,
 ) -> (Vec<T>, Vec<u32>) {
     // A group's start is kept one place late while it is filled, and so ends as the next one's.
     let mut starts = vec![0; groups as usize + 1];
@@ -231,10 +248,24 @@ pub fn grouped<T: Copy + Zeroable>(
     }
     let mut sorted = bytemuck::zeroed_vec(total as usize);
     prefer_huge_pages(&sorted);
-    for (group, item) in items {
-        let next = &mut starts[group as usize + 1];
-        sorted[*next as usize] = item;
-        *next += 1;
+    let mut batch = [(0, T::zeroed()); BATCH];
+    for _ in (0..total).step_by(BATCH) {
+        let mut len = 0;
+        for (slot, (group, item)) in batch.iter_mut().zip(&mut items) {
+            prefetch_item(&starts[group as usize + 1]);
+            *slot = (group, item);
+            len += 1;
+        }
+        let mut positions = [0; BATCH];
+        for (position, &(group, _)) in positions.iter_mut().zip(&batch[..len]) {
+            let next = &mut starts[group as usize + 1];
+            *position = *next as usize;
+            *next += 1;
+            prefetch_item(&sorted[*position]);
+        }
+        for (&position, &(_, item)) in positions.iter().zip(&batch[..len]) {
+            sorted[position] = item;
+        }
     }
     (sorted, starts)
 }

@@ -33,9 +33,15 @@ fn ends_in_sequence(id: &[u8]) -> bool {
     })
 }
 
+/// For short text, this is several times as quick as `contains`.
+#[inline]
+fn has_sign(text: &str) -> bool {
+    text.as_bytes().windows(SIGN.len()).any(|pair| pair == SIGN.as_bytes())
+}
+
 /// Stops soon after the limit on an id's length.
 fn escape(text: &str) -> Cow<'_, str> {
-    if dwitlit_id::all_allowed(text.as_bytes()) && !text.contains(SIGN) {
+    if dwitlit_id::all_allowed(text.as_bytes()) && !has_sign(text) {
         return text.into();
     }
     let mut id = String::with_capacity(text.len().min(dwitlit_id::MAX_LEN) + 16);
@@ -69,6 +75,7 @@ fn escape(text: &str) -> Cow<'_, str> {
 /// ```
 pub fn escape_name(text: &str) -> Result<Cow<'_, str>> {
     match escape(text) {
+        id if (1..=dwitlit_id::MAX_LEN).contains(&id.len()) => Ok(id),
         id if id.len() > dwitlit_id::MAX_LEN && id != text => Err(dwitlit_id::invalid(
             text,
             format!("once it is escaped, it is past the limit of {} bytes", dwitlit_id::MAX_LEN),
@@ -79,7 +86,7 @@ pub fn escape_name(text: &str) -> Result<Cow<'_, str>> {
 
 /// The text that [`escape_name`] makes this dwitlit id of. An id that it never makes stays as it is.
 pub fn unescape_name(dwitlit_id: &str) -> Cow<'_, str> {
-    if !dwitlit_id.contains(SIGN) {
+    if !has_sign(dwitlit_id) {
         return dwitlit_id.into();
     }
     let mut pieces = dwitlit_id.split(SIGN);

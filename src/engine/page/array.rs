@@ -105,11 +105,11 @@ impl Array {
         Ok(())
     }
 
-    /// Starts loading an entry.
+    /// Starts loading an entry, and the next few.
     #[inline]
     pub fn prefetch(&self, pages: &Pages<'_>, index: u32) {
         let (page, slot) = self.place(index);
-        pages.prefetch(page, self.offset(slot), 16);
+        pages.prefetch(page, self.offset(slot), 128);
     }
 }
 

@@ -302,9 +302,6 @@ impl Writer {
 
     /// Makes that segment, so that the commit is quick to open and to walk. A few nodes stay a tail.
     pub(super) fn finish_import(&mut self) -> Result<()> {
-        let first_own = self.head.end_ordinal();
-        let older =
-            |state: &State| state.segments.partition_point(|it| it.end_ordinal() <= first_own);
         self.finish(Slot::Seal)?;
         let has_sealed = self.has_sealed();
         if has_sealed {
@@ -313,9 +310,19 @@ impl Writer {
             self.finish(Slot::Seal)?;
             self.finish(Slot::Merge)?;
         }
+        // The tail is about to be sealed, so indexing it in memory would be in vain.
+        self.jobs.warmer = Warmer::idle();
         self.transaction.is_import = false;
+        let finished = self.seal_import(has_sealed);
+        self.jobs.warmer = Warmer::default();
+        finished
+    }
+
+    fn seal_import(&mut self, has_sealed: bool) -> Result<()> {
         if has_sealed {
-            self.start(Task::Merge(older(&self.draft)..self.draft.segments.len()))?;
+            let (segments, first_own) = (&self.draft.segments, self.head.end_ordinal());
+            let older = segments.partition_point(|it| it.end_ordinal() <= first_own);
+            self.start(Task::Merge(older..segments.len()))?;
             self.finish(Slot::Merge)?;
         } else if self.tail_reaches(self.tuning.long_tail) {
             self.start(Task::Seal(Shortcut::Directory))?;

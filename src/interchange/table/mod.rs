@@ -181,9 +181,14 @@ impl<'a> Plan<'a> {
                 "" if is_required => Err(format!("the column {:?} is empty", layout.columns[at])),
                 "" => Ok(()),
                 value => {
-                    text.clear();
-                    text.extend([prefix, value]);
-                    escape_name(text)
+                    let name = if prefix.is_empty() {
+                        value
+                    } else {
+                        text.clear();
+                        text.extend([prefix, value]);
+                        text.as_str()
+                    };
+                    escape_name(name)
                         .map(|id| take(&id))
                         .map_err(|error| format!("the column {:?}: {error}", layout.columns[at]))
                 }

@@ -13,7 +13,7 @@ mod rows;
 mod unindexed;
 mod vertex_map;
 
-pub use vertex_map::VertexMap;
+pub use vertex_map::{VertexMap, VertexSet};
 
 use std::sync::Arc;
 
@@ -36,6 +36,7 @@ pub struct Step {
     pub relation: NodeId,
     pub far: Vertex,
     /// The label's number in the relation's block, if the step was found in one.
+    #[cfg_attr(not(feature = "sql"), expect(dead_code))]
     label: Option<u32>,
 }
 
@@ -137,10 +138,10 @@ impl Graph {
         valid_id(state, self.numbering.name(state, vertex)?)
     }
 
+    #[cfg(feature = "sql")]
     pub fn label<'a>(&'a self, state: &'a State, step: Step) -> Checked<&'a str> {
-        let holder = self.indexed.iter().find(|it| it.holds(step.relation));
-        let label = match holder.zip(step.label) {
-            Some((holder, number)) => holder.label(state, number)?,
+        let label = match self.indexed.iter().find_map(|it| it.label(state, step)) {
+            Some(label) => label?,
             None => state.live(step.relation)?.map_or(&[][..], |live| live.record.dwitlit_id),
         };
         valid_id(state, label)

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use super::numbering::{Matching, Numbering, Sides};
 use super::{Gathering, Step, Vertex};
 use crate::engine::index::relations::{Block, Entry, Relation, RelationIndex, Way};
-use crate::engine::model::NodeId;
 use crate::engine::page::Pages;
 use crate::engine::query::walk::has_label;
 use crate::engine::state::State;
@@ -58,6 +57,8 @@ pub struct Indexed {
     pub block: Block,
     labels: Vec<Range<u32>>,
     is_specific: bool,
+    /// Whether all of the block's relations are selected.
+    has_all: bool,
     /// `None` for the primary block, whose numbers are the graph's.
     matching: Option<Matching>,
 }
@@ -74,6 +75,7 @@ impl Indexed {
         Ok((!labels.is_empty()).then(|| Self {
             index: Arc::clone(index),
             block: block.clone(),
+            has_all: !selection.is_specific && labels[0] == (0..block.labels.len),
             labels,
             is_specific: selection.is_specific,
             matching: Some(Matching::default()),
@@ -86,12 +88,12 @@ impl Indexed {
         Numbering::new(Arc::clone(&self.index), self.block.names)
     }
 
-    pub fn holds(&self, relation: NodeId) -> bool {
-        (self.block.first_id..=self.block.last_id).contains(&relation)
-    }
-
-    pub fn label<'a>(&'a self, state: &'a State, number: u32) -> Checked<&'a [u8]> {
-        self.block.labels.get(&self.index.pages(&state.log), number)
+    /// The label of a step that was found in this block. `None` for any other step.
+    #[cfg(feature = "sql")]
+    pub fn label<'a>(&'a self, state: &'a State, step: Step) -> Option<Checked<&'a [u8]>> {
+        let is_own = (self.block.first_id..=self.block.last_id).contains(&step.relation);
+        let number = step.label.filter(|_| is_own)?;
+        Some(self.block.labels.get(&self.index.pages(&state.log), number))
     }
 
     pub fn match_all(&mut self, state: &State, numbering: &mut Numbering) -> Checked<()> {
@@ -157,6 +159,13 @@ impl Indexed {
         row: Range<u32>,
         out: &mut Gathering<'_>,
     ) -> Checked<()> {
+        // This is the usual case, in which no entry needs a check.
+        if self.has_all && out.portion.from <= self.block.first_id && !state.has_removed_nodes() {
+            return self.block.scan(pages, way, row, |entry| {
+                out.steps.push(step(entry));
+                Ok(true)
+            });
+        }
         self.block.scan(pages, way, row, |entry| {
             let is_wanted = entry.relation >= out.portion.from
                 && (entry.is_specific || !self.is_specific)
@@ -202,12 +211,17 @@ impl Indexed {
     }
 }
 
-/// Adds an entry's step unless its relation has been removed. Its far end still has the block's number.
+/// Its far end still has the block's number.
+#[inline]
+fn step(Entry { relation, far, label, .. }: Entry) -> Step {
+    Step { relation, far: Vertex(far), label: Some(label) }
+}
+
+/// Adds an entry's step unless its relation has been removed.
 #[inline]
 fn take(state: &State, entry: Entry, out: &mut Gathering<'_>) -> Checked<bool> {
     if state.still_exists(entry.relation)? {
-        let Entry { relation, far, label, .. } = entry;
-        out.steps.push(Step { relation, far: Vertex(far), label: Some(label) });
+        out.steps.push(step(entry));
     }
     Ok(true)
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::hash::{BuildHasher, Hasher, RandomState};
 
 use crate::engine::model::NodeId;
-use crate::engine::query::graph::{Vertex, VertexMap};
+use crate::engine::query::graph::{Vertex, VertexSet};
 
 /// A place in eight bytes: an internal id, or a vertex with the top bit set.
 #[derive(Clone, Copy, PartialEq)]
@@ -24,8 +24,7 @@ pub struct Trail {
     steps: Vec<Step>,
     /// A word of bits for each 64 internal ids that has any.
     nodes: HashMap<u64, u64, Folding>,
-    /// Each bare id's position among the steps.
-    positions: VertexMap,
+    ids: VertexSet,
     /// The position that new places are reached from, unless they are starts.
     pub from: Option<u32>,
 }
@@ -61,8 +60,7 @@ impl Trail {
     /// Adds a bare id, unless it has been seen.
     #[inline]
     pub fn add_id(&mut self, vertex: Vertex) {
-        if self.positions.get(vertex).is_none() {
-            self.positions.set(vertex, self.steps.len() as u32);
+        if self.ids.insert(vertex) {
             self.push(Spot(NAME | u64::from(vertex.0)));
         }
     }
@@ -78,13 +76,14 @@ impl Trail {
     /// Where this trail has the place that `other` has at `position`. Only success is slow.
     #[inline]
     pub fn position_of(&self, other: &Self, position: usize) -> Option<usize> {
-        match other.seen(position)?.0 {
-            Seen::Id(vertex) => self.positions.get(vertex).map(|position| position as usize),
+        let is_seen = match other.seen(position)?.0 {
+            Seen::Id(vertex) => self.ids.contains(vertex),
             Seen::Node(id) => {
-                self.nodes.get(&(id.0 / 64)).filter(|&word| word >> (id.0 % 64) & 1 == 1)?;
-                self.steps.iter().rposition(|step| step.spot == Spot(id.0))
+                self.nodes.get(&(id.0 / 64)).is_some_and(|word| word >> (id.0 % 64) & 1 == 1)
             }
-        }
+        };
+        let spot = other.steps[position].spot;
+        is_seen.then(|| self.steps.iter().rposition(|step| step.spot == spot))?
     }
 
     /// The places from a position back to its start.
