@@ -35,11 +35,11 @@ class Algorithms:
         self.rounds = rounds
         self.names = dataset.names()
         self.numbers = {name: number for number, name in enumerate(self.names)}
-        edges = [(self.numbers[source], self.numbers[target]) for source, target in dataset.edges]
-        self.graph = igraph.Graph(len(self.names), edges, directed=True)
+        self.edges = [(self.numbers[start], self.numbers[end]) for start, end in dataset.edges]
+        self.load()
 
         generator = random.Random(2)
-        weights = [generator.randint(1, 1000) for _ in edges]
+        weights = [generator.randint(1, 1000) for _ in self.edges]
         self.weights = [float(weight) for weight in weights]
         rows = ((*edge, weight) for edge, weight in zip(dataset.edges, weights, strict=True))
 
@@ -47,6 +47,10 @@ class Algorithms:
         self.tool.import_edges(write_csv(folder / "unweighted.csv", ["a", "b"], dataset.edges))
         self.weighted_tool = Tool(program, folder / "weighted.dwdb")
         self.weighted_tool.import_edges(write_csv(folder / "weighted.csv", ["a", "b", "km"], rows))
+
+    def load(self) -> None:
+        """A new graph. An old one remembers that it is connected, and would not search again."""
+        self.graph = igraph.Graph(len(self.names), self.edges, directed=True)
 
     def compare(self) -> list[Result]:
         return [
@@ -105,7 +109,7 @@ class Algorithms:
         def component_sizes(names: list[str]) -> Answer:
             return [sizes[expected[name]] for name in names]
 
-        engines = {OURS: [Form("components", ours)], "igraph": [Form(mode, theirs)]}
+        engines = {OURS: [Form("components", ours)], "igraph": [Form(mode, theirs, self.load)]}
         return race(f"{mode}ly connected components", engines, component_sizes, self.rounds)
 
     def paths_by_weight(self) -> Result:

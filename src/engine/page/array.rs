@@ -84,6 +84,16 @@ impl Array {
         Ok(self.read(pages.get(page)?.bytes, slot))
     }
 
+    /// The entry at `index`, and the next.
+    #[inline]
+    pub fn pair(&self, pages: &Pages<'_>, index: u32) -> Checked<[u128; 2]> {
+        let (page, slot) = self.place(index);
+        let page = pages.get(page)?.bytes;
+        let is_last = slot + 1 == self.per_page;
+        let next = if is_last { self.get(pages, index + 1)? } else { self.read(page, slot + 1) };
+        Ok([self.read(page, slot), next])
+    }
+
     /// Passes `take` the entries in `range`, until it gives false.
     #[inline]
     pub fn scan(
@@ -129,6 +139,8 @@ mod tests {
                 (Array::at(&mut next, 5000, bits), Pages::in_memory(&bytes, &extents));
             assert_eq!(next.0, extents.page_count);
             assert_eq!(array.get(&pages, 4999), Ok(values[4999]));
+            let pairs = (0..4999).map(|index| array.pair(&pages, index).unwrap());
+            assert!(pairs.eq(values.windows(2)));
             let mut read = Vec::new();
             let take = |value| {
                 read.push(value);

@@ -76,12 +76,16 @@ impl Layout {
     fn unpack(&self, packed: u128) -> Entry {
         // The remainders tell the compiler that the shifts are short.
         let (far_bits, id_bits) = (self.far_bits % 32, self.id_bits % 64);
-        let step = packed >> far_bits;
-        let kind = (step >> id_bits) as u64;
+        // Nearly every block's entries fit one word, which is several times as quick to shift.
+        let (step, kind) = if self.bits <= u64::BITS {
+            (packed as u64 >> far_bits, packed as u64 >> far_bits >> id_bits)
+        } else {
+            ((packed >> far_bits) as u64, (packed >> far_bits >> id_bits) as u64)
+        };
         Entry {
             label: (kind >> 1) as u32,
             is_specific: kind & 1 == 1,
-            relation: NodeId(self.first_id.0 + (step as u64 & ((1 << id_bits) - 1))),
+            relation: NodeId(self.first_id.0 + (step & ((1 << id_bits) - 1))),
             far: packed as u32 & ((1 << far_bits) - 1),
         }
     }
@@ -113,8 +117,7 @@ impl Block {
     /// The positions of the entries of a name, which must be one of the block's.
     #[inline]
     pub fn row(&self, pages: &Pages<'_>, way: Way, name: u32) -> Checked<Range<u32>> {
-        let starts = &self.rows[way as usize].starts;
-        let (start, end) = (starts.get(pages, name)? as u32, starts.get(pages, name + 1)? as u32);
+        let [start, end] = self.rows[way as usize].starts.pair(pages, name)?.map(|it| it as u32);
         if start <= end && end <= self.len { Ok(start..end) } else { Err(malformed(pages)) }
     }
 
