@@ -9,7 +9,7 @@ use crate::engine::page::array::{Array, bits_below};
 use crate::error::Result;
 
 /// Bounds the heap that the distinct names of a block take while it is built.
-const MOST_NAME_BYTES: usize = 48 << 20;
+const MOST_NAME_BYTES: usize = 30 << 20;
 
 #[derive(Default)]
 pub struct BlockBuilder<'a> {
