@@ -97,6 +97,14 @@ pub enum Error {
         index: String,
     },
 
+    /// No import is remembered under this name.
+    #[error("there is no import {name:?}")]
+    #[non_exhaustive]
+    NoSuchImport {
+        /// The name that was asked for.
+        name: String,
+    },
+
     /// A search names no index, and there is not exactly one text index.
     #[error("{}", match &indexes[..] {
         [] => "there is no text index; create one, as in `dwitlit index create DB words --text data`, \

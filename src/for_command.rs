@@ -8,7 +8,8 @@ pub use crate::interchange::source::Source;
 pub use crate::interchange::temporary::PrivateFolder;
 use crate::interchange::{Import, Imported};
 pub use crate::protocol::{
-    JsonImported, JsonIndex, JsonMember, JsonPlace, JsonRanked, JsonSnippet, JsonSqlValue,
+    JsonImportInfo, JsonImported, JsonIndex, JsonMember, JsonPlace, JsonRanked, JsonSnippet,
+    JsonSqlValue,
 };
 pub use crate::sql::{Definition, definitions, is_complete};
 pub use crate::sync::SharedFile;
@@ -22,6 +23,14 @@ pub fn check_no_leftovers(path: &Path) -> Result<()> {
 
 pub fn shell_word(text: &str) -> String {
     interchange::shell_word(text)
+}
+
+pub fn import_arguments(import: &Import) -> String {
+    import.arguments()
+}
+
+pub fn guarded_cell(text: &str) -> std::borrow::Cow<'_, str> {
+    interchange::table::marks::guarded(text)
 }
 
 pub fn is_rdf_literal(node: &Node) -> bool {

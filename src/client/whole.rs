@@ -7,6 +7,7 @@ use std::sync::Mutex;
 use serde::de::DeserializeOwned;
 
 use super::Client;
+use super::transport::unless;
 use crate::engine::log::Header;
 use crate::engine::model::MAX_DATA;
 use crate::engine::query::Watch;
@@ -14,9 +15,11 @@ use crate::engine::storage::{FileStorage, Offset, Storage};
 use crate::engine::tools;
 use crate::interchange::import::Prepared;
 use crate::interchange::source::Source;
-use crate::interchange::{Import, Imported};
+use crate::interchange::{Import, ImportInfo, Imported};
 use crate::locks::Unpoison;
-use crate::protocol::{JsonCommit, JsonImported, JsonLastLine, JsonMergeReport, JsonWholeChange};
+use crate::protocol::{
+    JsonCommit, JsonImported, JsonImports, JsonLastLine, JsonMergeReport, JsonWholeChange,
+};
 use crate::{
     Change, ChangeKind, Commit, CommitNumber, Error, Iter, MergeReport, NodeId, Readable, Result,
     Snapshot,
@@ -90,14 +93,33 @@ impl Client {
         )
     }
 
+    /// Like [`interchange::imports`](crate::interchange::imports).
+    pub fn imports(&self) -> Result<Vec<ImportInfo>> {
+        let JsonImports { imports } = self.0.get("imports", &[])?;
+        Ok(imports.into_iter().map(Into::into).collect())
+    }
+
+    /// A server of an earlier release does not, and refuses an import that has a name.
+    fn remembers_imports(&self) -> Result<bool> {
+        // Commit 0 has no imports to count, if the server still has it at all.
+        let answer = self.0.get::<JsonImports>("imports", &[("at", "0")]);
+        Ok(unless("no_such_route", unless("no_such_commit", answer))?.is_some())
+    }
+
     pub(crate) fn import_prepared(
         &self,
         import: &Import,
         input: Prepared,
         progress: &mut dyn FnMut(f64),
     ) -> Result<Imported> {
-        let options =
-            serde_json::json!(Import { format: Some(input.format), ..import.clone() }).to_string();
+        let name = match &import.name {
+            None if import.replace || import.adopt || self.remembers_imports()? => {
+                input.name.clone()
+            }
+            name => name.clone(),
+        };
+        let options = Import { format: Some(input.format), name, ..import.clone() };
+        let options = serde_json::json!(options).to_string();
         let (file, mut sent) = (input.packed(import)?, 0);
         let len = file.metadata().map_or(0, |it| it.len()).max(1);
         let mut body = Counting(file, |count| {

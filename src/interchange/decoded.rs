@@ -22,6 +22,18 @@ pub struct Decoded {
     pub warning: Option<String>,
 }
 
+/// What becomes of carriage returns.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Returns {
+    /// Each ends a line, by itself or with a line feed.
+    EndLines,
+    /// Only one before a line feed is dropped.
+    #[cfg(feature = "rdf")]
+    EndLinesInPairs,
+    #[cfg(feature = "rdf")]
+    Stay,
+}
+
 /// What a pass over a file has found.
 #[derive(Default)]
 struct Findings {
@@ -36,11 +48,11 @@ struct Findings {
 /// Passes the file to `out`, up to any bytes that are not in its encoding.
 fn convert(
     file: &mut File,
-    encoding: &'static Encoding,
+    (encoding, returns): (&'static Encoding, Returns),
     out: &mut dyn Write,
 ) -> io::Result<Findings> {
     let (mut decoder, mut found) = (encoding.new_decoder_with_bom_removal(), Findings::default());
-    let (mut raw, mut text, mut follows_return) = (Vec::new(), String::new(), false);
+    let (mut raw, mut text, mut has_waiting_return) = (Vec::new(), String::new(), false);
     file.rewind()?;
     loop {
         raw.clear();
@@ -48,17 +60,27 @@ fn convert(
         text.clear();
         text.reserve(raw.len() * 3 + 16);
         let (outcome, _) = decoder.decode_to_string_without_replacement(&raw, &mut text, is_last);
-        if std::mem::replace(&mut follows_return, text.ends_with('\r')) && text.starts_with('\n') {
-            text.remove(0);
+        found.is_malformed = outcome != DecoderResult::InputEmpty;
+        // A carriage return at the end of a piece waits for what follows it.
+        if std::mem::take(&mut has_waiting_return) {
+            text.insert(0, '\r');
+        }
+        if !is_last && !found.is_malformed && text.ends_with('\r') {
+            has_waiting_return = text.pop().is_some();
         }
         if text.contains('\r') {
-            (text, found.has_carriage_returns) =
-                (text.replace("\r\n", "\n").replace('\r', "\n"), true);
+            found.has_carriage_returns = true;
+            text = match returns {
+                Returns::EndLines => text.replace("\r\n", "\n").replace('\r', "\n"),
+                #[cfg(feature = "rdf")]
+                Returns::EndLinesInPairs => text.replace("\r\n", "\n"),
+                #[cfg(feature = "rdf")]
+                Returns::Stay => text,
+            };
         }
         found.lines += text.bytes().filter(|&byte| byte == b'\n').count() as u64;
         found.len += text.len() as u64;
         found.has_more_than_ascii |= !text.is_ascii();
-        found.is_malformed = outcome != DecoderResult::InputEmpty;
         out.write_all(text.as_bytes())?;
         if is_last || found.is_malformed {
             return out.flush().map(|()| found);
@@ -67,7 +89,11 @@ fn convert(
 }
 
 impl Decoded {
-    pub fn new(mut file: File, label: Option<&str>) -> Result<Self> {
+    pub fn new(file: File, label: Option<&str>) -> Result<Self> {
+        Self::with_returns(file, label, Returns::EndLines)
+    }
+
+    pub fn with_returns(mut file: File, label: Option<&str>, returns: Returns) -> Result<Self> {
         let mut start = Vec::new();
         Read::take(&file, 4).read_to_end(&mut start).map_err(input_error)?;
         let unknown = |label| {
@@ -89,7 +115,8 @@ impl Decoded {
         };
         let (mut encoding, mut warning) = (marked.or(given.transpose()?), None);
         if encoding.is_none() {
-            let found = convert(&mut file, UTF_8, &mut io::sink()).map_err(input_error)?;
+            let found =
+                convert(&mut file, (UTF_8, returns), &mut io::sink()).map_err(input_error)?;
             if !found.is_malformed && !found.has_carriage_returns {
                 file.rewind().map_err(input_error)?;
                 return Ok(Self { text: Box::new(file), len: found.len, warning });
@@ -102,8 +129,8 @@ impl Decoded {
             }
         }
         let (encoding, mut copy) = (encoding.unwrap_or(UTF_8), tempfile::spooled_tempfile(1 << 20));
-        let found =
-            convert(&mut file, encoding, &mut BufWriter::new(&mut copy)).map_err(input_error)?;
+        let found = convert(&mut file, (encoding, returns), &mut BufWriter::new(&mut copy))
+            .map_err(input_error)?;
         if found.is_malformed {
             let reason = format!(
                 "this is not {}, as the text before it is; correct it, or give --encoding",

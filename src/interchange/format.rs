@@ -17,10 +17,10 @@ use crate::{Error, Result};
 pub enum Format {
     /// The dwitlit text format.
     Text,
-    /// One JSON object a line.
-    #[cfg_attr(feature = "import", serde(rename = "jsonl"))]
+    /// One JSON object a line. For a table, also an array of them.
+    #[cfg_attr(feature = "import", serde(rename = "jsonl", alias = "json"))]
     JsonLines,
-    /// The four tables of the TypeScript implementation.
+    /// The four tables of the TypeScript implementation, or any other table.
     Sqlite,
     /// A table, with commas or another sign between its cells.
     Csv,
@@ -78,6 +78,25 @@ fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     lines.map(<[u8]>::trim_ascii).filter(|line| !line.is_empty())
 }
 
+/// Whether it starts as an object does, or as an array of objects or of arrays.
+fn opens_json(start: &[u8]) -> bool {
+    let mut signs = start.iter().filter(|byte| !byte.is_ascii_whitespace());
+    matches!(
+        [signs.next(), signs.next()],
+        [Some(b'{'), Some(b'"')] | [Some(b'['), Some(b'{' | b'[' | b']')]
+    )
+}
+
+/// Whether each of the first lines is two or three numbers with spaces between, comments aside.
+fn is_edge_list(start: &[u8]) -> bool {
+    let is_edge = |line: &[u8]| {
+        (2..=3).contains(&line.split(|&byte| byte == b' ').count())
+            && line.iter().all(|byte| byte.is_ascii_digit() || b" .-".contains(byte))
+    };
+    let rows = Vec::from_iter(lines(start).filter(|line| !line.starts_with(b"#")).take(8));
+    rows.len() > 1 && rows.into_iter().all(is_edge)
+}
+
 impl Format {
     /// Looks at how `input` starts, and rewinds it. Fails on a kind of file that is known not to
     /// be one of these.
@@ -125,6 +144,7 @@ impl Format {
         match likely {
             _ if lines().nth(1) == Some(b"|") => Self::Text,
             _ if start.starts_with(b"{\"") => Self::JsonLines,
+            Some(Self::Csv) if opens_json(start) => Self::JsonLines,
             Some(likely) => likely,
             None if ["@prefix ", "@base ", "prefix ", "base <", "<", "_:"]
                 .into_iter()
@@ -137,6 +157,7 @@ impl Format {
             None if lines().next() == Some(b"---") => Self::Markdown,
             None if lines().take(8).any(|line| line == b"|") => Self::Text,
             None if lines().take(8).any(has_separator) => Self::Csv,
+            None if is_edge_list(start) => Self::Csv,
             None if start.starts_with(b"# ") => Self::Markdown,
             None => Self::Text,
         }

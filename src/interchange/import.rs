@@ -1,79 +1,15 @@
 //! Importing a file of any format, with options.
 
+use std::io::{BufRead, BufReader};
 use std::path::Path;
-
-use serde::{Deserialize, Serialize};
 
 use super::importer::Context;
 use super::limits::NodeLimits;
+use super::naming::Named;
 use super::source::Source;
-use super::{Format, ImportReport, json_lines, text};
-use crate::{Database, Error, Result};
-
-/// How to import a file. The default suits any but a table, which needs a `key` or `edges`.
-///
-/// `docs/interchange.md` says what each format becomes. A column is given by its name in any letter
-/// case, or by its position from 1.
-///
-/// ```
-/// # #[cfg(feature = "csv")] {
-/// use dwitlit::interchange::Import;
-/// use dwitlit::{Database, Readable, Walk};
-///
-/// # let folder = tempfile::tempdir().unwrap();
-/// # let path = folder.path().join("routes.csv");
-/// # std::fs::write(&path, "from,to\nBasel,Bern\nBern,Sion\n").unwrap();
-/// let (db, mut import) = (Database::in_memory(), Import::default());
-/// import.edges = Some(("from".into(), "to".into()));
-/// assert_eq!(import.run(&db, path, |_| ())?.report.added, 2);
-/// assert_eq!(db.reach(Walk::starting_at("Basel").via("edge")).count(), 2);
-/// # }
-/// # Ok::<(), dwitlit::Error>(())
-/// ```
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Import {
-    /// The format, where it should not be told from the content and the extension.
-    pub format: Option<Format>,
-    /// For text, JSON Lines and SQLite: escapes invalid ids. The other formats escape every name.
-    pub escape: bool,
-    /// For those others: the encoding, such as `windows-1250`, unless it is Unicode or Windows-1252.
-    pub encoding: Option<String>,
-    /// For a table or notes: what every name starts with.
-    pub prefix: String,
-    /// For a table: makes each row a node, named by this column.
-    pub key: Option<String>,
-    /// With `key`: the columns that give general links, each with the prefix of its names.
-    pub links: Vec<(String, String)>,
-    /// For a table: makes each row a relation, from one column's name to the other's.
-    pub edges: Option<(String, String)>,
-    /// With `edges`: their label, which is otherwise `edge`.
-    pub label: Option<String>,
-    /// With `edges`: the column that has each one's label.
-    pub label_column: Option<String>,
-    /// For a table: the sign between its cells, where that should not be told from the content.
-    pub separator: Option<char>,
-    /// For a table whose columns are given by position: whether it has a header all the same.
-    pub header: bool,
-    /// For a table: the types of columns, where those should not be told from their values.
-    pub types: Vec<(String, ColumnType)>,
-    /// For Turtle: the IRI that relative ones start from.
-    pub base: Option<String>,
-    /// For BibTeX: leaves out the entries that cannot be read, with a warning for each.
-    pub skip_bad: bool,
-}
-
-/// What the cells of a table's column become in JSON.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum ColumnType {
-    /// Strings.
-    Text,
-    /// Numbers. A cell that is not one is an error.
-    Number,
-}
+use super::temporary::NamedFile;
+use super::{Format, Import, ImportReport, json_lines, text};
+use crate::{Database, Durability, Error, Options, Result};
 
 /// What an [`Import`] did.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -89,6 +25,8 @@ pub struct Imported {
 pub struct Prepared {
     /// What it is read as.
     pub format: Format,
+    /// The name of the file or the folder, if it has one.
+    pub name: Option<String>,
     pub(crate) source: Source,
     /// Whether notes come in one file, as a client sends them.
     #[cfg_attr(not(feature = "markdown"), allow(dead_code))]
@@ -128,6 +66,7 @@ fn by_extension(path: &Path) -> Option<Format> {
     Some(match name.trim_end_matches(".gz").rsplit_once('.')?.1 {
         "dwitlit" => Format::Text,
         "csv" | "tsv" | "tab" | "psv" => Format::Csv,
+        "json" | "jsonl" | "ndjson" => Format::JsonLines,
         "nt" | "nq" => Format::NTriples,
         "ttl" | "n3" => Format::Turtle,
         "md" | "markdown" => Format::Markdown,
@@ -139,7 +78,7 @@ fn by_extension(path: &Path) -> Option<Format> {
 impl Import {
     /// Imports the file or folder at `path` in one commit, or nothing. It may be compressed with gzip.
     ///
-    /// It tells `progress` what share is done. A file that is compressed, or is not UTF-8 with line
+    /// The database [remembers](super::imports) the import under its name. It tells `progress` what share is done. A file that is compressed, or is not UTF-8 with line
     /// feeds, is first rewritten in the system's folder for temporary files. A file that is past one of the
     /// limits in `docs/interchange.md` is refused.
     pub fn run(
@@ -153,51 +92,26 @@ impl Import {
     }
 
     pub(crate) fn prepare(&self, source: Source) -> Result<Prepared> {
-        if source.is_folder() {
-            return self.suiting(Prepared { format: Format::Markdown, source, is_packed: false });
-        }
-        let likely = (self.key.is_some() || self.edges.is_some())
-            .then_some(Format::Csv)
-            .or(by_extension(source.name()));
-        let source = source.unpacked()?;
-        let format = self.format.map_or_else(|| Format::detect_with(source.open()?, likely), Ok)?;
-        self.suiting(Prepared { format, source, is_packed: false })
-    }
-
-    /// Refuses an option that would have no effect.
-    fn suiting(&self, input: Prepared) -> Result<Prepared> {
-        use Format::*;
-        let is = |formats: &[Format]| formats.contains(&input.format);
-        let (has_key, has_edges) = (self.key.is_some(), self.edges.is_some());
-        let for_tables = has_key
-            || has_edges
-            || self.separator.is_some()
-            || self.header
-            || !self.types.is_empty();
-        let refusal = match () {
-            () if has_key && has_edges => "give --key or --edges, not both",
-            () if !has_key && !self.links.is_empty() => "--link needs --key",
-            () if !has_edges && (self.label.is_some() || self.label_column.is_some()) => {
-                "a label needs --edges"
-            }
-            () if self.label.is_some() && self.label_column.is_some() => {
-                "give --label or --label-column, not both"
-            }
-            () if for_tables && !is(&[Csv]) => "the options for columns are only for CSV",
-            () if !self.prefix.is_empty() && !is(&[Csv, Markdown]) => {
-                "--prefix is only for CSV and Markdown"
-            }
-            () if self.encoding.is_some() && is(&[Text, JsonLines, Sqlite]) => {
-                "--encoding is not for this format"
-            }
-            () if self.base.is_some() && !is(&[Turtle]) => "--base is only for Turtle",
-            () if self.skip_bad && !is(&[Bibtex]) => "--skip-bad is only for BibTeX",
-            () if self.format.is_some_and(|it| it != input.format) => {
-                "a folder can only be read as Markdown"
-            }
-            () => return Ok(input),
+        let name = source.own_name();
+        let (format, source) = if source.is_folder() {
+            (Format::Markdown, source)
+        } else {
+            let has_columns = self.has_shape() || !self.columns.is_empty();
+            let likely = match by_extension(source.name()) {
+                Some(Format::JsonLines) => Some(Format::JsonLines),
+                other => has_columns.then_some(Format::Csv).or(other),
+            };
+            let source = source.unpacked()?;
+            let detect = || Format::detect_with(source.open()?, likely);
+            (self.format.map_or_else(detect, Ok)?, source)
         };
-        Err(Error::input(format_args!("the input is read as {:?}", input.format), refusal))
+        match self.refusal(format) {
+            // An empty file has no format to speak of.
+            Some(reason) if !(self.replace && is_blank(&source)?) => {
+                Err(Error::input(format_args!("the input is read as {format:?}"), reason))
+            }
+            _ => Ok(Prepared { format, name, source, is_packed: false }),
+        }
     }
 
     pub(crate) fn run_prepared(
@@ -206,21 +120,60 @@ impl Import {
         input: Prepared,
         progress: &mut dyn FnMut(f64),
     ) -> Result<Imported> {
-        let (escapes, limits) = (self.escape, NodeLimits::USUAL);
-        let context = &mut Context { escapes, limits, ..Context::new(progress) };
+        if self.dry_run {
+            let copy = NamedFile::reserve()?;
+            db.backup(&copy.path)?;
+            let copy = Options::new().durability(Durability::Buffered).open(&copy.path)?;
+            let options = Self { dry_run: false, ..self.clone() };
+            return options.run_prepared(&copy.cancelled_with(db), input, progress);
+        }
+        let options = Self { format: Some(input.format), ..self.clone() };
+        let named = Named::new(db, &options, self.name.clone().or(input.name.clone()))?;
+        let context = &mut Context {
+            escapes: self.escape,
+            limits: NodeLimits::USUAL,
+            skips_bad: self.skip_bad,
+            named,
+            ..Context::new(progress)
+        };
+        let report = self.read(db, input, context)?;
+        Ok(Imported { report, warnings: std::mem::take(&mut context.warnings) })
+    }
+
+    fn read(
+        &self,
+        db: &Database,
+        input: Prepared,
+        context: &mut Context<'_>,
+    ) -> Result<ImportReport> {
         let Prepared { format, source, .. } = input;
-        let report = match format {
+        if self.replace && format != Format::Markdown && is_blank(&source)? {
+            return context.write(db, |_, _| Ok(ImportReport::default()));
+        }
+        let is_table = self.has_shape() || self.table.is_some();
+        match format {
             Format::Text => text::import(db, source.open()?, context),
-            Format::JsonLines => json_lines::import(db, source.open()?, context),
-            #[cfg(feature = "sqlite")]
-            Format::Sqlite => {
-                source.with_path(|path| super::sqlite::import::import(db, path, context))
-            }
             #[cfg(feature = "csv")]
-            Format::Csv => super::table::import(db, source.open()?, self, context),
+            Format::JsonLines if is_table || super::table::is_other_json(source.open()?) => {
+                super::table::import_json(db, source.open()?, self, context)
+            }
+            Format::JsonLines if !is_table => json_lines::import(db, source.open()?, context),
+            #[cfg(feature = "sqlite")]
+            Format::Sqlite => source.with_path(|path| {
+                let file = super::sqlite::opened::Opened::new(path)?;
+                match is_table || !super::sqlite::import::has_own_tables(&file) {
+                    #[cfg(feature = "csv")]
+                    true => super::table::import_sqlite(db, file, self, context),
+                    #[cfg(not(feature = "csv"))]
+                    true if is_table => Err(lacking(Format::Csv)),
+                    _ => super::sqlite::import::import(db, file, context),
+                }
+            }),
+            #[cfg(feature = "csv")]
+            Format::Csv => super::table::import_csv(db, source.open()?, self, context),
             #[cfg(feature = "rdf")]
             Format::NTriples | Format::Turtle => {
-                super::rdf::import(db, source.open()?, format, self, context)
+                super::rdf::import(db, &source, format, self, context)
             }
             #[cfg(feature = "markdown")]
             Format::Markdown => {
@@ -229,8 +182,20 @@ impl Import {
             #[cfg(feature = "bibtex")]
             Format::Bibtex => super::bibtex::import(db, source.open()?, self, context),
             #[allow(unreachable_patterns)]
-            _ => Err(lacking(format)),
-        }?;
-        Ok(Imported { report, warnings: std::mem::take(&mut context.warnings) })
+            _ => Err(lacking(if is_table { Format::Csv } else { format })),
+        }
     }
+}
+
+/// Whether it is a file with nothing but spaces and a byte-order mark.
+fn is_blank(source: &Source) -> Result<bool> {
+    if source.is_folder() {
+        return Ok(false);
+    }
+    let mut file = BufReader::new(source.open()?);
+    let start = file.fill_buf().map_err(super::input::input_error)?;
+    let is_blank = start.iter().all(|byte| b" \t\r\n\0\xef\xbb\xbf\xfe\xff".contains(byte));
+    let len = start.len();
+    file.consume(len);
+    Ok(is_blank && file.fill_buf().map_err(super::input::input_error)?.is_empty())
 }

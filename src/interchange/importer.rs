@@ -12,7 +12,7 @@ use std::ops::Range;
 use super::limits::{Growth, NodeLimits};
 use crate::engine::model::{self, Link, MAX_NODE_ID, NodeId, dwitlit_id, graph};
 use crate::engine::write::{NewNode, Stored, Targets, member};
-use crate::{Error, Result, Transaction, escape_name};
+use crate::{Database, Error, Result, Transaction, escape_name};
 
 /// What an import did.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,6 +36,14 @@ pub struct ImportReport {
     /// The line of the first length in a text file that fits, but may not be what was meant: its
     /// data ends where an empty line should be, or fits with CRLF counted either way.
     pub doubtful_line: Option<u64>,
+    /// How many nodes a replacement removed, since the file no longer has them.
+    pub removed: u64,
+    /// How many more it would have removed, but for specific links to them.
+    pub kept: u64,
+    /// How many nodes the file no longer has, where the import was no replacement.
+    pub stale: u64,
+    /// If nodes were removed, the number of the last commit that has them.
+    pub commit_before: Option<u64>,
 }
 
 /// What an import is told, and what it has to say.
@@ -46,6 +54,12 @@ pub struct Context<'a> {
     pub progress: &'a mut dyn FnMut(f64),
     #[cfg(feature = "json")]
     pub warnings: Vec<String>,
+    /// Whether an entry that cannot be read is left out rather than refused.
+    #[cfg(feature = "json")]
+    pub skips_bad: bool,
+    /// Set if the database is to remember the import.
+    #[cfg(feature = "import")]
+    pub named: Option<super::naming::Named>,
 }
 
 impl<'a> Context<'a> {
@@ -56,7 +70,28 @@ impl<'a> Context<'a> {
             progress,
             #[cfg(feature = "json")]
             warnings: Vec::new(),
+            #[cfg(feature = "json")]
+            skips_bad: false,
+            #[cfg(feature = "import")]
+            named: None,
         }
+    }
+
+    /// Runs `work` as the import's one transaction.
+    pub fn write(
+        &mut self,
+        db: &Database,
+        work: impl FnOnce(&mut Transaction, &mut Self) -> Result<ImportReport>,
+    ) -> Result<ImportReport> {
+        db.write(|tx| {
+            #[cfg(feature = "import")]
+            if let Some(named) = self.named.take() {
+                named.begin(tx)?;
+                let mut report = work(tx, self)?;
+                return named.end(tx, &mut report, self).map(|()| report);
+            }
+            work(tx, self)
+        })
     }
 
     #[cfg(feature = "json")]
@@ -69,6 +104,42 @@ impl<'a> Context<'a> {
             MOST => self.warnings.push("further warnings are left out".into()),
             _ => {}
         }
+    }
+}
+
+/// The entries that cannot be read. Each ends the import, unless it was asked to skip them.
+#[cfg(feature = "json")]
+pub struct BadEntries {
+    is_skipping: bool,
+    pub skipped: u64,
+    warnings: Vec<String>,
+}
+
+#[cfg(feature = "json")]
+impl BadEntries {
+    /// Only this many are listed.
+    const LISTED: u64 = 10_000;
+
+    pub fn new(context: &Context<'_>) -> Self {
+        Self { is_skipping: context.skips_bad, skipped: 0, warnings: Vec::new() }
+    }
+
+    #[cold]
+    pub fn add(&mut self, place: impl Display, reason: impl Display) -> Result<()> {
+        if !self.is_skipping {
+            return Err(Error::input(place, format_args!("{reason}; --skip-bad leaves it out")));
+        }
+        self.skipped += 1;
+        if self.skipped <= Self::LISTED + 1 {
+            self.warnings.push(format!("{place}: skipped {:.400}", format!("it: {reason}")));
+        }
+        Ok(())
+    }
+
+    /// Passes the warnings on, and gives the report with its count.
+    pub fn report(self, report: ImportReport, context: &mut Context<'_>) -> ImportReport {
+        self.warnings.iter().for_each(|warning| context.warn(warning));
+        ImportReport { skipped: self.skipped, ..report }
     }
 }
 
@@ -136,13 +207,22 @@ impl Entry {
 }
 
 #[cfg(any(feature = "csv", feature = "rdf", feature = "bibtex"))]
-#[derive(Clone, Copy)]
-pub struct Line(pub u64);
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub enum Position {
+    Line(u64),
+    /// In a table that is not made of lines.
+    #[cfg(feature = "csv")]
+    Row(u64),
+}
 
 #[cfg(any(feature = "csv", feature = "rdf", feature = "bibtex"))]
-impl Display for Line {
+impl Display for Position {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "line {}", self.0)
+        match self {
+            Self::Line(line) => write!(f, "line {line}"),
+            #[cfg(feature = "csv")]
+            Self::Row(row) => write!(f, "row {row}"),
+        }
     }
 }
 

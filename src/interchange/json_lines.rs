@@ -6,7 +6,7 @@ use std::io::{Read, Seek, Write};
 use serde::Serialize;
 use serde_json::error::Category;
 
-use super::importer::{Context, Entry, Importer, Slot, Waiting, accepted_id, name_key};
+use super::importer::{BadEntries, Context, Entry, Importer, Slot, Waiting, accepted_id, name_key};
 use super::input::{Input, Mark, without_byte_order_mark};
 use super::json::JsonNode;
 use super::limits::NodeLimits;
@@ -33,8 +33,20 @@ pub fn import(
     let (escapes, mut warned) = (context.escapes, HashSet::new());
     let mut lines = Lines { input: Input::new(input)?, line: Vec::new(), limits: context.limits };
     let (mut entries, mut slots) = (Vec::new(), HashMap::<u64, Slot>::new());
+    let (mut bad, skips_bad) = (BadEntries::new(context), context.skips_bad);
     while let Some((mark, node)) = lines.next()? {
         db.check_cancel()?;
+        let node = match node {
+            Ok(node) if skips_bad => check_content(&node, escapes).map(|()| node),
+            node => node,
+        };
+        let node = match node {
+            Ok(node) => node,
+            Err(reason) => {
+                bad.add(mark, reason)?;
+                continue;
+            }
+        };
         if let Some(id) = node.internal_id
             && let Some(earlier) = slots.insert(id, entries.len())
         {
@@ -55,7 +67,7 @@ pub fn import(
         };
         slots.get(&target.0).copied().ok_or_else(missing)
     };
-    db.write(|tx| {
+    let report = context.write(db, |tx, context| {
         let mut importer = Importer::new(tx, context, lines.input.size())?;
         for (slot, (place, id, targets, name)) in entries.into_iter().enumerate() {
             let targets =
@@ -68,6 +80,7 @@ pub fn import(
                 .next()?
                 .ok_or_else(|| Error::input(mark, "the file changed while it was read"))?;
             let refused = |reason| Error::input(mark, reason);
+            let node = node.map_err(refused)?;
             entry.reset(&accepted_id(&node.dwitlit_id, escapes).map_err(refused)?);
             for link in node.links() {
                 entry.push_link(
@@ -80,7 +93,15 @@ pub fn import(
             Ok(())
         };
         importer.finish(None, read, &mut *context.progress)
-    })
+    })?;
+    Ok(bad.report(report, context))
+}
+
+/// Finds early what would fail as the node is stored.
+fn check_content(node: &JsonNode<'_>, escapes: bool) -> Result<(), String> {
+    accepted_id(&node.dwitlit_id, escapes)?;
+    node.links().try_for_each(|link| accepted_id(link.dwitlit_id(), escapes).map(drop))?;
+    node.bytes().map(drop)
 }
 
 /// Writes each of `nodes` as one line of JSON.
@@ -121,8 +142,8 @@ struct Lines<R> {
 }
 
 impl<R: Read + Seek> Lines<R> {
-    /// The node on the next line that is not blank.
-    fn next(&mut self) -> Result<Option<(Mark, JsonNode<'_>)>> {
+    /// The node on the next line that is not blank, or why that line has none.
+    fn next(&mut self) -> Result<Option<(Mark, Result<JsonNode<'_>, String>)>> {
         let mark = loop {
             let mark = self.input.mark();
             self.input.read_line(&mut self.line, self.limits.json_bytes as usize)?;
@@ -147,7 +168,7 @@ impl<R: Read + Seek> Lines<R> {
             }
             Ok(text) => serde_json::from_str(text).map_err(|error| explain(text, &error)),
         };
-        node.map(|node| Some((mark, node))).map_err(|reason| Error::input(mark, reason))
+        Ok(Some((mark, node)))
     }
 }
 

@@ -47,6 +47,10 @@ impl Growth {
     pub const OF_NODES: Self = Self { what: "the nodes", factor: 500, allowance: 32 * MIB };
     #[cfg(feature = "import")]
     pub const OF_GZIP: Self = Self { what: "the unpacked bytes", factor: 200, allowance: 32 * MIB };
+    /// Each row that is skipped for a stray quote has the lines that it swallowed read again.
+    #[cfg(feature = "csv")]
+    pub const OF_REREADING: Self =
+        Self { what: "the bytes that stray quotes swallow", factor: 20, allowance: 256 * MIB };
     #[cfg(feature = "bibtex")]
     pub const OF_STRINGS: Self =
         Self { what: "the fields with their strings resolved", factor: 20, allowance: 8 * MIB };
@@ -123,4 +127,14 @@ pub mod sqlite {
     pub const VALUE_BYTES: u64 = 999_999_000;
     /// The rows passed over in all lookups together, if `data_table` has no index on `data_id`.
     pub const SCANNED_ROWS: u64 = 1_000_000;
+
+    /// A table has no more rows than its file has bytes. A view may have this many more.
+    #[cfg(feature = "csv")]
+    pub const MORE_ROWS: u64 = 1_000_000;
+
+    /// How long importing a view of a file with so many bytes may take.
+    #[cfg(all(feature = "csv", feature = "sql"))]
+    pub fn time_for_view(bytes: u64) -> std::time::Duration {
+        std::time::Duration::from_secs(10 + 2 * bytes / super::MIB)
+    }
 }

@@ -2,6 +2,8 @@
 //!
 //! Dwitlit text and DOT are always there. JSON Lines and SQLite need the features `json` and `sqlite`.
 //! `Import` reads those, and with the features `csv`, `rdf`, `markdown` and `bibtex` those formats too.
+//! The feature `csv` brings all tables, also those in JSON and SQLite. A database remembers what each
+//! `Import` has brought, so that importing an edited file can replace it.
 //!
 //! An import is one commit, so it takes all of a file or nothing. Its time is linear, and its
 //! memory follows the number of entries, not the size of their data. It calls `progress` after
@@ -41,8 +43,14 @@ mod limits;
 pub(crate) mod literal;
 #[cfg(feature = "markdown")]
 pub(crate) mod markdown;
+#[cfg(feature = "import")]
+mod naming;
+#[cfg(feature = "import")]
+mod options;
 #[cfg(feature = "rdf")]
 mod rdf;
+#[cfg(feature = "import")]
+mod remembered;
 #[cfg(feature = "import")]
 pub(crate) mod source;
 #[cfg(feature = "sqlite")]
@@ -61,16 +69,22 @@ use std::io::{self, BufWriter, Write};
 pub use dot::export_dot;
 pub use format::Format;
 #[cfg(feature = "import")]
-pub use import::{ColumnType, Import, Imported};
+pub use import::Imported;
 pub use importer::ImportReport;
 #[cfg(feature = "json")]
 pub use json_lines::{export_json_lines, import_json_lines};
+#[cfg(feature = "import")]
+pub use options::{ColumnType, Import};
 #[cfg(feature = "rdf")]
 pub use rdf::export_ntriples;
+#[cfg(feature = "import")]
+pub use remembered::{ImportInfo, imports};
 #[cfg(feature = "cli")]
 pub(crate) use sqlite::check_no_leftovers;
 #[cfg(feature = "sqlite")]
 pub use sqlite::{export_sqlite, import_sqlite};
+#[cfg(feature = "csv")]
+pub use table::export_table;
 pub use text::{export_text, import_text};
 
 use crate::{Error, Node, Result};
@@ -94,7 +108,7 @@ pub(crate) fn output_error(error: io::Error) -> Error {
 }
 
 /// `text` as one word for a shell.
-#[cfg(feature = "csv")]
+#[cfg(feature = "import")]
 pub(crate) fn shell_word(text: &str) -> String {
     if !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || ".,:_-/".contains(c)) {
         text.to_owned()

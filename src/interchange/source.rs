@@ -31,6 +31,20 @@ impl Source {
         }
     }
 
+    /// The last part of its path. A pipe has none.
+    pub(crate) fn own_name(&self) -> Option<String> {
+        let Self::Path(path) = self else { return None };
+        // Such as `.`, or `/dev/stdin` where that leads to a file.
+        let path = match path.file_name() {
+            Some(_) if path.starts_with("/dev/fd") || path == Path::new("/dev/stdin") => {
+                return None;
+            }
+            Some(_) => path.clone(),
+            None => path.canonicalize().ok()?,
+        };
+        Some(path.file_name()?.to_string_lossy().into_owned())
+    }
+
     /// The file, at its start. Openings of an unnamed one share their position, so use one at a time.
     pub(crate) fn open(&self) -> Result<File> {
         match self {

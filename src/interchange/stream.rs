@@ -8,7 +8,7 @@ use std::sync::mpsc::sync_channel;
 use std::thread;
 
 use super::ImportReport;
-use super::importer::{BATCH, BATCH_BYTES, Context, Entry, EntryLimits, Line, Tally};
+use super::importer::{BATCH, BATCH_BYTES, Context, Entry, EntryLimits, Position, Tally};
 use crate::engine::write::NewNode;
 use crate::{Database, Error, Link, Result, Transaction};
 
@@ -26,7 +26,7 @@ struct Batch {
 }
 
 struct Packed {
-    line: Line,
+    position: Position,
     links: usize,
     data: Range<usize>,
 }
@@ -41,15 +41,20 @@ pub struct Feed<'a> {
 impl Feed<'_> {
     /// `share` says how much of the import is done. It is asked now and then.
     #[inline]
-    pub fn push(&mut self, line: Line, entry: &Entry, share: impl FnOnce() -> f64) -> Result<()> {
-        self.limits.check(line, entry)?;
+    pub fn push(
+        &mut self,
+        position: Position,
+        entry: &Entry,
+        share: impl FnOnce() -> f64,
+    ) -> Result<()> {
+        self.limits.check(position, entry)?;
         let Batch { text, names, data, entries, .. } = &mut self.batch;
         for name in std::iter::once(entry.dwitlit_id()).chain(entry.link_names()) {
             names.push(text.len()..text.len() + name.len());
             text.push_str(name);
         }
         let links = entry.link_names().len();
-        entries.push(Packed { line, links, data: data.len()..data.len() + entry.data.len() });
+        entries.push(Packed { position, links, data: data.len()..data.len() + entry.data.len() });
         data.extend_from_slice(&entry.data);
         if entries.len() == BATCH || text.len() + data.len() >= BATCH_BYTES {
             (self.send)(Batch { share: share(), ..std::mem::take(&mut self.batch) })?;
@@ -71,7 +76,7 @@ pub fn import(
         read(&mut feed)?;
         (feed.send)(Batch { share: 1.0, ..feed.batch })
     };
-    db.write(|tx| {
+    context.write(db, |tx, context| {
         let mut tally = Tally::begin(tx)?;
         let mut store =
             |batch: Batch| batch.store(tx, &mut tally).map(|()| (context.progress)(batch.share));
@@ -106,6 +111,6 @@ impl Batch {
             let (dwitlit_id, data) = (own[0].dwitlit_id(), &self.data[entry.data.clone()]);
             NewNode { dwitlit_id, links: &own[1..], data, confirmed: None }
         });
-        tally.store(tx, &Vec::from_iter(nodes), &[], |at| self.entries[at].line).map(drop)
+        tally.store(tx, &Vec::from_iter(nodes), &[], |at| self.entries[at].position).map(drop)
     }
 }

@@ -144,6 +144,7 @@ pub enum JsonSet {
     Source(String),
     Target(String),
     Label(String),
+    Imported(String),
     Find {
         index: String,
         #[serde(default)]
@@ -189,6 +190,7 @@ impl JsonSet {
             Set::RelationsAt(0, id) => Self::Source(id.clone()),
             Set::RelationsAt(_, id) => Self::Target(id.clone()),
             Set::Labelled(label) => Self::Label(label.clone()),
+            Set::Imported(name) => Self::Imported(name.clone()),
             Set::Found(query) if let Some(among) = &query.among => {
                 let all =
                     Set::Found(Box::new(IndexQuery { among: None, ..IndexQuery::clone(query) }));
@@ -229,6 +231,7 @@ impl JsonSet {
             Self::Source(id) => Set::RelationsAt(0, id),
             Self::Target(id) => Set::RelationsAt(1, id),
             Self::Label(label) => Set::Labelled(label),
+            Self::Imported(name) => Set::Imported(name),
             Self::Find { after: Some(_), before: Some(_), .. } => {
                 return Err("`find` takes `after` or `before`; `all_of` joins the two");
             }

@@ -16,7 +16,9 @@ pub use pieces::{DownloadParams, HEARTBEAT, LARGEST_PIECE, LAST_PIECE, UploadPar
 #[cfg(feature = "sql")]
 pub use sql::{JsonRows, JsonSqlValue, JsonStatement, MAX_ROWS};
 pub use walks::{JsonPath, JsonPlace, MAX_PLACE_PAGE, WalkParams};
-pub use whole::{JsonCommit, JsonImported, JsonMergeReport, JsonWholeChange};
+pub use whole::{
+    JsonCommit, JsonImportInfo, JsonImported, JsonImports, JsonMergeReport, JsonWholeChange,
+};
 
 use crate::{Backlink, CompactReport, NodeId, Stats};
 

@@ -5,7 +5,7 @@ use std::time::UNIX_EPOCH;
 
 use serde::{Deserialize, Serialize};
 
-use crate::interchange::{ImportReport, Imported};
+use crate::interchange::{Import, ImportInfo, ImportReport, Imported};
 use crate::{Commit, MergeReport};
 
 #[derive(Serialize, Deserialize)]
@@ -67,6 +67,41 @@ struct ImportReportFields {
     renumbered: u64,
     corrected_links: u64,
     doubtful_line: Option<u64>,
+    // A server of an earlier release sends none of these.
+    #[serde(default)]
+    removed: u64,
+    #[serde(default)]
+    kept: u64,
+    #[serde(default)]
+    stale: u64,
+    commit_before: Option<u64>,
+}
+
+/// An import that a database remembers.
+#[derive(Serialize, Deserialize)]
+pub struct JsonImportInfo {
+    name: String,
+    #[serde(serialize_with = "Import::serialize_briefly")]
+    options: Import,
+    columns: Vec<String>,
+    nodes: u64,
+}
+
+impl From<ImportInfo> for JsonImportInfo {
+    fn from(ImportInfo { name, options, columns, nodes }: ImportInfo) -> Self {
+        Self { name, options, columns, nodes }
+    }
+}
+
+impl From<JsonImportInfo> for ImportInfo {
+    fn from(JsonImportInfo { name, options, columns, nodes }: JsonImportInfo) -> Self {
+        Self { name, options, columns, nodes }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct JsonImports {
+    pub imports: Vec<JsonImportInfo>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -71,6 +71,7 @@ impl From<Error> for Failure {
             Error::Referenced { .. } => (StatusCode::CONFLICT, "referenced"),
             Error::NotUnique { .. } => (StatusCode::CONFLICT, "not_unique"),
             Error::NoSuchIndex { .. } => (StatusCode::NOT_FOUND, "no_such_index"),
+            Error::NoSuchImport { .. } => (StatusCode::NOT_FOUND, "no_such_import"),
             Error::NoTextIndex { .. } => (StatusCode::NOT_FOUND, "no_text_index"),
             Error::InvalidIndex { .. } => (StatusCode::BAD_REQUEST, "invalid_index"),
             Error::InvalidWalk { .. } => (StatusCode::BAD_REQUEST, "invalid_walk"),

@@ -3,6 +3,8 @@
 #[allow(unsafe_code)]
 mod adapter;
 mod catalog;
+#[cfg(all(feature = "csv", feature = "sqlite"))]
+mod confinement;
 mod functions;
 #[cfg(feature = "server")]
 #[allow(unsafe_code)]
@@ -17,8 +19,8 @@ mod value;
 
 use std::fmt;
 use std::ops::ControlFlow;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex};
 
 use rusqlite::Connection;
 use rusqlite::hooks::{AuthAction, AuthContext, Authorization};
@@ -26,6 +28,8 @@ use rusqlite::limits::Limit;
 
 #[cfg(feature = "cli")]
 pub use catalog::{Definition, definitions};
+#[cfg(all(feature = "csv", feature = "sqlite"))]
+pub use confinement::Confinement;
 #[cfg(feature = "server")]
 pub use heap::HeapLimit;
 pub use value::SqlValue;
@@ -115,15 +119,7 @@ impl Sql {
 
     fn open(snapshot: Snapshot, most_places: u64, most_bytes: i32, is_timed: bool) -> Result<Self> {
         snapshot.check_usable()?;
-        let shared = Arc::new(Shared {
-            snapshot,
-            most_places,
-            numerals: Default::default(),
-            graphs: Default::default(),
-            answers: Default::default(),
-            may_hide_collation: Default::default(),
-            failure: Mutex::default(),
-        });
+        let shared = Arc::new(Shared::new(snapshot, most_places));
         let open = || {
             let mut connection = Connection::open_in_memory()?;
             connection.execute_batch("PRAGMA temp_store = MEMORY; PRAGMA query_only = ON")?;

@@ -29,6 +29,11 @@ pub struct Shared {
 }
 
 impl Shared {
+    pub fn new(snapshot: Snapshot, most_places: u64) -> Self {
+        let (numerals, graphs, answers, may_hide_collation, failure) = Default::default();
+        Self { snapshot, most_places, numerals, graphs, answers, may_hide_collation, failure }
+    }
+
     /// Keeps `error` for the caller of the query, and gives what to tell SQLite.
     #[cold]
     pub fn fail(&self, error: Error) -> rusqlite::Error {

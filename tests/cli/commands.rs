@@ -155,7 +155,7 @@ fn every_command_has_examples_and_is_completed() {
         .filter_map(|line| line.split_whitespace().next())
         .filter(|it| *it != "help")
         .collect();
-    assert_eq!(commands.len(), 26);
+    assert_eq!(commands.len(), 27);
     for command in commands {
         assert!(
             shell.ok(&format!("{command} --help")).contains(&format!("  dwitlit {command} ")),

@@ -11,6 +11,7 @@ mod postgres;
 mod proxy;
 mod questions;
 mod released;
+mod replacing;
 mod safety;
 mod serving;
 mod stopping;

@@ -9,6 +9,7 @@ use crate::output::printable;
 
 const INDEXES: &str =
     "`dwitlit index list DB` shows the indexes, with the options that create them";
+const IMPORTS: &str = "`dwitlit imports DB` shows the imports that are remembered";
 const RECURSIVE: &str =
     "nothing was changed; `dwitlit remove --recursive` also removes what rests on a node";
 
@@ -88,11 +89,14 @@ fn hint(error: &anyhow::Error) -> Option<&'static str> {
             "reading commands work meanwhile; if a server has the file, give its http:// URL as DB"
         }
         (Some(Error::InvalidInput { reason, .. }), _) if reason.contains("both have the key") => {
-            "nothing was imported; to replace the holder, first `dwitlit remove DB N` it"
+            "nothing was imported; --replace replaces an earlier row of the same import, and \
+             `dwitlit remove DB N` removes any other holder"
         }
         (Some(Error::InvalidInput { .. } | Error::Cycle { .. }), _) => "nothing was imported",
         (Some(Error::NoSuchIndex { .. } | Error::IndexNotReady { .. }), _) => INDEXES,
         _ if matches!(code, Some("no_such_index" | "index_not_ready")) => INDEXES,
+        (Some(Error::NoSuchImport { .. }), _) => IMPORTS,
+        _ if code == Some("no_such_import") => IMPORTS,
         (Some(Error::Referenced { .. }), _) => RECURSIVE,
         _ if code == Some("referenced") => RECURSIVE,
         (Some(Error::NotUnique { description, .. }), _) if description.starts_with("in ") => {

@@ -3,6 +3,7 @@
 use std::io::{BufWriter, Write};
 
 use anyhow::Result;
+use dwitlit::__command::guarded_cell;
 use dwitlit::{SqlValue, unescape_name};
 
 use crate::location::Nodes;
@@ -21,17 +22,10 @@ pub fn plain(value: &SqlValue) -> String {
     }
 }
 
-/// A spreadsheet runs a cell that starts with one of these signs, but not after an apostrophe.
-fn inert(text: &str) -> String {
-    let is_formula =
-        text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
-    if is_formula { format!("'{text}") } else { text.to_owned() }
-}
-
 /// All text is quoted, so that it is one cell also where a spreadsheet splits at semicolons.
 pub fn line(values: &[SqlValue]) -> String {
     let cell = |value: &SqlValue| match value {
-        SqlValue::Text(text) => format!("\"{}\"", inert(text).replace('"', "\"\"")),
+        SqlValue::Text(text) => format!("\"{}\"", guarded_cell(text).replace('"', "\"\"")),
         value => plain(value),
     };
     Vec::from_iter(values.iter().map(cell)).join(",") + "\n"

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use dwitlit::__command::SharedFile;
+use dwitlit::interchange::{self, ImportInfo};
 use dwitlit::{
     Client, Database, IdRange, IndexInfo, IndexQuery, Iter, Node, NodeId, NodeQuery, Options, Peer,
     Place, Postgres, Reached, Readable, Relations, SearchHit, SearchQuery, Snapshot, Stats, Store,
@@ -21,7 +22,7 @@ const PATIENCE: Duration = Duration::from_secs(3);
 
 pub const TOKEN_VARIABLE: &str = "DWITLIT_TOKEN";
 const CERTIFICATE_VARIABLE: &str = "DWITLIT_CA_FILE";
-const NEEDS_FILE: &str = "this needs a database file: PostgreSQL has only the calls for one node and the plain listings; `dwitlit export URL -o copy.dwdb` makes a file";
+pub const NEEDS_FILE: &str = "this needs a database file: PostgreSQL has only the calls for one node and the plain listings; `dwitlit export URL -o copy.dwdb` makes a file";
 
 #[derive(Clone)]
 pub enum Location {
@@ -279,6 +280,14 @@ impl Reader {
 
     pub fn indexes(&self) -> Result<Vec<IndexInfo>> {
         Ok(on_engine!(self, indexes())?)
+    }
+
+    pub fn imports(&self) -> Result<Vec<ImportInfo>> {
+        match self {
+            Self::File(db) => Ok(interchange::imports(db)?),
+            Self::Server(db) => Ok(db.imports()?),
+            Self::Postgres(_) => bail!(NEEDS_FILE),
+        }
     }
 
     pub fn find(&self, query: IndexQuery) -> Result<Iter<Node>> {

@@ -14,6 +14,8 @@ use crate::output::{name, note};
 pub struct Claimed<T> {
     pub unchecked: T,
     claim: Option<(String, NodeId)>,
+    /// The argument, if it is only a number.
+    number: Option<String>,
 }
 
 impl<T: Clone> Claimed<T> {
@@ -22,6 +24,17 @@ impl<T: Clone> Claimed<T> {
         Self {
             unchecked,
             claim: stated.map(|(name, _)| looked_up(name)).zip(internal_id(text).ok()),
+            number: text.parse::<u64>().is_ok().then(|| text.to_owned()),
+        }
+    }
+
+    /// For an argument that is read as an internal id. If the database has the same number as a
+    /// dwitlit id, this prints a hint, which ends in the `way` to mean that.
+    pub fn note_if_also_a_name(&self, reader: &Reader, way: impl FnOnce(&str) -> String) {
+        if let Some(number) = &self.number
+            && !is_unknown(reader, &Place::Id(number.clone()))
+        {
+            note(format_args!("hint: {number} is an internal id here; {}", way(number)));
         }
     }
 

@@ -79,6 +79,9 @@ pub struct Filters {
     /// Only the relations to this dwitlit id
     #[arg(long, value_name = "ID", value_parser = names::id)]
     target: Option<String>,
+    /// Only the nodes of the import with this name, which `dwitlit imports` shows
+    #[arg(long, value_name = "NAME")]
+    imported: Option<String>,
     /// Only the nodes that `dwitlit search` gives for this query
     #[arg(long, value_name = "QUERY", allow_hyphen_values = true)]
     search: Option<String>,
@@ -99,6 +102,7 @@ impl Filters {
             self.source.as_deref().map(NodeQuery::relations_from),
             self.label.as_deref().map(NodeQuery::relations_labelled),
             self.target.as_deref().map(NodeQuery::relations_to),
+            self.imported.as_deref().map(NodeQuery::imported),
             self.search
                 .as_deref()
                 .map(|text| NodeQuery::matching(search(text, self.text_index.as_deref()))),
@@ -145,6 +149,10 @@ impl Selection {
         }
         self.note_wrong_type(reader);
         Ok(())
+    }
+
+    pub fn imported(&self) -> Option<&str> {
+        self.filters.imported.as_deref()
     }
 
     pub fn prefix(&self) -> Option<&str> {

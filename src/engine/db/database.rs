@@ -237,6 +237,12 @@ impl Database {
         Self(Arc::clone(&self.0), Some(cancel))
     }
 
+    /// This database, with whatever cancels the transactions of the handle `other`.
+    #[cfg(feature = "import")]
+    pub(crate) fn cancelled_with(self, other: &Self) -> Self {
+        Self(Arc::clone(&self.0), other.1.clone())
+    }
+
     /// For long work that comes before a transaction, or within one.
     #[inline]
     pub(crate) fn check_cancel(&self) -> Result<()> {

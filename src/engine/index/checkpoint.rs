@@ -59,6 +59,8 @@ pub struct Checkpoint {
     pub marks: Vec<PageNumber>,
     pub segments: Vec<Arc<Segment>>,
     pub indexes: Catalog,
+    /// Where the newest import record starts.
+    pub last_import: Option<Offset>,
 }
 
 impl Checkpoint {
@@ -74,7 +76,8 @@ impl Checkpoint {
             put_varints(body, self.marks.iter().map(|page| page.0));
             put_varint(body, self.segments.len() as u64);
             self.segments.iter().for_each(|segment| segment.encode(body));
-            self.indexes.encode(body);
+            self.indexes.encode(body, self.last_import.is_some());
+            put_varints(body, self.last_import.map(|offset| offset.0));
         })
     }
 
@@ -110,8 +113,19 @@ impl Checkpoint {
             })?;
             let sealed_end = NodeId(last_id.map_or(0, |last| last.0 + 1));
             let indexes = Catalog::decode(body, sealed_end, pages_left)?;
+            let last_import = if body.0.is_empty() { Offset(0) } else { Offset(body.varint()?) };
+            let last_import = Some(Some(last_import).filter(earlier)?).filter(|start| start.0 != 0);
             let previous_commit = Some(previous_commit).filter(|end| end.0 != 0);
-            Some(Self { previous_commit, tail_start, next_id, counts, marks, segments, indexes })
+            Some(Self {
+                previous_commit,
+                tail_start,
+                next_id,
+                counts,
+                marks,
+                segments,
+                indexes,
+                last_import,
+            })
         })
     }
 }

@@ -31,6 +31,7 @@ pub enum Kind {
     Origin = 128,
     Kept = 129,
     Ledger = 130,
+    Import = 131,
     /// Any that is for a later release to add.
     Optional = 255,
 }
@@ -46,7 +47,8 @@ impl Kind {
             128 => Some(Origin),
             129 => Some(Kept),
             130 => Some(Ledger),
-            131.. => Some(Optional),
+            131 => Some(Import),
+            132.. => Some(Optional),
             _ => KNOWN.get(usize::from(byte) - 1).copied(),
         }
     }

@@ -10,6 +10,7 @@ mod handle;
 pub mod history;
 mod id_range;
 mod id_set;
+pub mod imports;
 pub mod indexes;
 mod iter;
 mod key_scan;

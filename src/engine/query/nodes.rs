@@ -52,6 +52,7 @@ pub enum Set {
     /// Those with this dwitlit id as link 0 or link 1.
     RelationsAt(u32, String),
     Labelled(String),
+    Imported(String),
     Found(Box<IndexQuery>),
     Matching(SearchQuery),
     /// With no sets, this is every node.
@@ -196,6 +197,12 @@ impl NodeQuery {
     /// The relations whose own dwitlit id is `label`, or starts with it if that ends in `*`.
     pub fn relations_labelled(label: &str) -> Self {
         Self::of(Set::Labelled(label.to_owned()))
+    }
+
+    /// The nodes that the import with this name holds. If there is no such import, the query fails
+    /// with [`NoSuchImport`](crate::Error::NoSuchImport).
+    pub fn imported(name: &str) -> Self {
+        Self::of(Set::Imported(name.to_owned()))
     }
 
     /// The nodes that [`find`](crate::Readable::find) gives for a query.

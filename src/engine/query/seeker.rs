@@ -13,7 +13,7 @@ use super::find::{KeyRange, Stretch};
 use super::nodes::Set;
 use super::search::{Matcher, Plan};
 use super::walk::ends;
-use super::{IdRange, IdSet, IndexQuery, KeyScan, List, Order};
+use super::{IdRange, IdSet, IndexQuery, KeyScan, List, Order, imports};
 use crate::engine::index::IndexKind;
 use crate::engine::keys::Keys;
 use crate::engine::log::NodeRecord;
@@ -66,6 +66,10 @@ impl Opening<'_> {
             Set::Named(id) => Seeker::List(List::named(IndexKind::DwitlitId, id)),
             Set::LinkingTo(target) => Seeker::List(target.backlinks()),
             Set::Ids(ids) => Seeker::Ids(ids.iter().copied().collect()),
+            Set::Imported(name) => {
+                self.count_costly()?;
+                Seeker::Ids(imports::nodes(state, name)?)
+            }
             Set::Prefix(prefix) => {
                 let (mut nodes, prefix) = (IdRange::prefix(prefix).nodes(), prefix.clone());
                 Unordered::seeker(

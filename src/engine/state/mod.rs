@@ -41,6 +41,8 @@ pub struct State {
     pub segments: Arc<Vec<Arc<Segment>>>,
     /// The indexes that users have defined.
     pub indexes: Catalog,
+    /// Where the chain of import records starts.
+    pub last_import: Option<Offset>,
     pub tail: Tail,
     pub marks: Marks,
     pub counts: Counts,
@@ -280,6 +282,12 @@ impl State {
         Ok(())
     }
 
+    /// Takes in the import record at `offset`.
+    pub fn apply_import(&mut self, offset: Offset) {
+        self.last_import = Some(offset);
+        self.tail.backlog.changes += 1;
+    }
+
     /// The checkpoint for this state, whose marks must have been written.
     pub fn checkpoint(&self) -> Checkpoint {
         Checkpoint {
@@ -291,6 +299,7 @@ impl State {
             marks: self.marks.pages.to_vec(),
             segments: self.segments.to_vec(),
             indexes: self.indexes.clone(),
+            last_import: self.last_import,
         }
     }
 }

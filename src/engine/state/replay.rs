@@ -60,9 +60,12 @@ impl State {
                 marks: Vec::new(),
                 segments: Vec::new(),
                 indexes: Catalog::default(),
+                last_import: None,
             },
         };
-        let Checkpoint { tail_start, next_id, counts, marks, segments, indexes, .. } = checkpoint;
+        let Checkpoint {
+            tail_start, next_id, counts, marks, segments, indexes, last_import, ..
+        } = checkpoint;
         let sealed = segments.last().map_or(Ordinal(0), |segment| segment.end_ordinal());
         let (tail, marks) = (Tail::new(sealed, tail_start), Marks::new(marks));
         let (segments, vacancies) = (Arc::new(segments), Arc::default());
@@ -71,6 +74,7 @@ impl State {
             commit,
             segments,
             indexes,
+            last_import,
             tail,
             marks,
             counts,
@@ -106,6 +110,7 @@ impl State {
                     self.apply_update(Update::decode(&frame)?, frame.offset)?
                 }
                 Kind::Origin | Kind::Kept => self.tail.backlog.changes += 1,
+                Kind::Import => self.apply_import(frame.offset),
                 Kind::Gap => self.tail.backlog.count_gap(),
                 _ => {}
             }

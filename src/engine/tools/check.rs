@@ -13,11 +13,13 @@ use crate::engine::db::Database;
 use crate::engine::index::{
     Counts, Index, IndexKind, Mark, Marks, Ordinal, Posting, Probe, Segment, postings,
 };
+use crate::engine::log::ImportRecord;
 use crate::engine::log::blob::Blob;
 use crate::engine::log::origin::Origin;
 use crate::engine::log::{Cause, CommitRecord, Frame, Header, Kind, NodeRecord, Update};
 use crate::engine::model::Preimage;
 use crate::engine::page;
+use crate::engine::query::imports::{Holdings, Imports};
 use crate::engine::state::{Location, State};
 use crate::engine::storage::{Offset, PAGE_SIZE};
 use crate::error::{Checked, Damage, Result};
@@ -80,6 +82,7 @@ impl Database {
         let mut check = Check::new(snapshot.state());
         check.log();
         let log_is_whole = check.problems.is_empty();
+        check.note(Imports::of(snapshot.state()));
         check.nodes(log_is_whole);
         let (state, has_sound_nodes) = (snapshot.state(), check.problems.is_empty());
         for segment in state.segments.iter() {
@@ -184,6 +187,9 @@ impl<'a> Check<'a> {
                 ensure(follows, frame.offset, "a commit does not follow the one before it")
             }
             Kind::Origin => Origin::decode(frame).map(drop),
+            Kind::Import => {
+                Holdings::read(&state.log, ImportRecord::decode(frame)?.holdings).map(drop)
+            }
             Kind::Kept
             | Kind::Ledger
             | Kind::Checkpoint

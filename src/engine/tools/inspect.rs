@@ -10,7 +10,8 @@ use crate::engine::index::user::UserIndex;
 use crate::engine::index::{Checkpoint, Index, IndexKind};
 use crate::engine::log::origin::Origin;
 use crate::engine::log::{
-    Cause, CommitRecord, Frame, Gap, Header, Kind, Log, NodeRecord, Signpost, Update, recovery,
+    Cause, CommitRecord, Frame, Gap, Header, ImportRecord, Kind, Log, NodeRecord, Signpost, Update,
+    recovery,
 };
 use crate::engine::model::NodeId;
 use crate::engine::page::{Extents, Page, PageKind};
@@ -177,6 +178,10 @@ fn record(log: &Log, frame: &Frame<'_>, out: &mut VecDeque<Piece>) -> Checked<()
         }
         Kind::Kept => format!("kept against another copy: {} nodes", frame.body.len() / 32),
         Kind::Ledger => format!("ledger: {} bytes", frame.body.len()),
+        Kind::Import => {
+            let ImportRecord { name, holdings, .. } = ImportRecord::decode(frame)?;
+            format!("import {name:?}: its nodes are listed at {}", holdings.offset)
+        }
         Kind::Optional => "a record of a later release".to_owned(),
     };
     let kind = match frame.kind {

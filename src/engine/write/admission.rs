@@ -5,8 +5,8 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
 use super::{NewNode, Stored, Writer};
-use crate::engine::index::Ordinal;
 use crate::engine::index::user::{self, UserIndex};
+use crate::engine::index::{Ordinal, Posting};
 use crate::engine::keys::{Indexer, KeyRule, Keys, Subject};
 use crate::engine::model::{CommitNumber, NodeId, link_list};
 use crate::engine::query::{IdSet, List, Snapshot};
@@ -92,7 +92,12 @@ impl Admission {
             for key in self.keys.iter().filter(|_| indexer.definition.unique) {
                 let hash = self.hasher.hash_one((indexer.number, key));
                 self.pending.push(hash);
-                if let Some(holder) = holder(state, index, key, self.hashes.contains_key(&hash))? {
+                let may_be_in_tail = self.hashes.contains_key(&hash);
+                let Some(mut holders) = holders(state, index, key, may_be_in_tail)? else {
+                    continue;
+                };
+                // While an import replaces a node, that and its successor have the same key.
+                while let Some(Posting { source: holder, .. }) = holders.next(state)? {
                     check_is_true_clash(state, indexer, node, holder)?;
                     clash(index, key, holder)?;
                 }
@@ -138,12 +143,12 @@ fn check_is_true_clash(
     Ok(())
 }
 
-fn holder(
+fn holders(
     state: &State,
     index: &UserIndex,
     key: &[u8],
     may_be_in_tail: bool,
-) -> Result<Option<NodeId>> {
+) -> Result<Option<List<Arc<UserTrees>>>> {
     let has_gap = state.has_gap(index);
     // Its creation looks for duplicates once the gaps are filled.
     if has_gap && !index.is_complete {
@@ -151,7 +156,7 @@ fn holder(
     }
     let trees =
         if may_be_in_tail || has_gap { state.user_trees(index)? } else { UserTrees::sealed(index) };
-    Ok(List::new(Arc::new(trees), key).next(state)?.map(|posting| posting.source))
+    Ok(Some(List::new(Arc::new(trees), key)))
 }
 
 impl Writer {
@@ -163,10 +168,48 @@ impl Writer {
         }
         self.prepare_unique_indexes()?;
         let (state, first_new) = (&self.draft, self.head.next_id);
-        let refuse =
-            |index: &_, key: &_, holder| not_unique(state, first_new, index, node, key, holder);
+        let refuse = |index: &_, key: &_, holder| {
+            #[cfg(feature = "import")]
+            if self.intake.as_mut().is_some_and(|intake| intake.displace(holder)) {
+                return Ok(());
+            }
+            not_unique(state, first_new, index, node, key, holder)
+        };
         self.admission.examine(&self.draft, node, refuse)?;
         self.admission.admit();
+        Ok(())
+    }
+
+    /// Fails if a newer node has a unique key of the node `id`.
+    #[cfg(feature = "import")]
+    pub(super) fn check_keys_are_own(&mut self, id: NodeId) -> Result<()> {
+        let (state, first_new) = (&self.draft, self.head.next_id);
+        let subject = |index: &UserIndex, id| -> Result<_> {
+            let live = state.live(id)?.ok_or(Error::NoSuchNode { id })?;
+            Ok(user::subject(&index.indexer, &live.record, &state.log)?)
+        };
+        for index in state.indexes.iter().filter(is_unique) {
+            let mut keys = Keys::default();
+            // A node that cannot be indexed holds no key.
+            if index.indexer.keys(subject(index, id)?, &mut keys).is_err() {
+                continue;
+            }
+            for key in keys.iter() {
+                let Some(mut holders) = holders(state, index, key, true)? else { continue };
+                while let Some(Posting { source, .. }) = holders.next(state)? {
+                    if source != id {
+                        return not_unique(
+                            state,
+                            first_new,
+                            index,
+                            subject(index, source)?,
+                            key,
+                            id,
+                        );
+                    }
+                }
+            }
+        }
         Ok(())
     }
 

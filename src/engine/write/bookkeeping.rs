@@ -31,6 +31,8 @@ impl Writer {
     pub fn roll_back(&mut self) {
         const MOST_SCRATCH: usize = 1 << 20;
         self.gate.close();
+        #[cfg(feature = "import")]
+        drop(self.intake.take());
         self.scratch.clear();
         self.scratch.shrink_to(MOST_SCRATCH);
         let OpenTransaction { aborted, touched_file, .. } = std::mem::take(&mut self.transaction);

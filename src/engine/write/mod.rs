@@ -6,7 +6,10 @@ mod bookkeeping;
 mod compact;
 mod definitions;
 mod graph;
+mod imports;
 mod indexing;
+#[cfg(feature = "import")]
+pub mod intake;
 mod jobs;
 mod lookout;
 mod nodes;

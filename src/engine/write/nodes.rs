@@ -113,7 +113,11 @@ impl Writer {
 
     /// Gives a node that is being set again its flag, if there is one.
     #[inline]
-    pub(super) fn keep(&mut self, id: NodeId, confirmed: Option<bool>) -> Result<Stored> {
+    pub fn keep(&mut self, id: NodeId, confirmed: Option<bool>) -> Result<Stored> {
+        #[cfg(feature = "import")]
+        if let Some(intake) = &mut self.intake {
+            intake.meet(id);
+        }
         let before = self.draft.counts.confirmed;
         if let Some(confirmed) = confirmed {
             self.set_flag(id, confirmed)?;

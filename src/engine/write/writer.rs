@@ -36,6 +36,9 @@ pub struct Writer {
     /// Where the tail started when this writer did.
     pub(super) first_unsealed: Ordinal,
     pub(super) admission: Admission,
+    /// The named import that the open transaction is.
+    #[cfg(feature = "import")]
+    pub(super) intake: Option<Box<super::intake::Intake>>,
     pub(super) recent: Recent,
     /// Whether the node that was set last was there already.
     pub(super) is_repeating: bool,
@@ -76,6 +79,8 @@ impl Writer {
             tuning,
             first_unsealed: head.tail.first_ordinal,
             admission: Admission::default(),
+            #[cfg(feature = "import")]
+            intake: None,
             recent: Recent::new(),
             is_repeating: false,
             scratch: Vec::new(),

@@ -77,6 +77,33 @@ fn closing(body: &str, is_comment: bool) -> Result<usize, (usize, String)> {
     Err((body.len(), "a brace or a quote is not closed before the end".into()))
 }
 
+/// Puts braces in place of the quotes around each value. The parser would end a value at a quote
+/// within braces, as in `"The {"}best{"} way"`.
+fn with_quotes_as_braces(body: &str) -> String {
+    let (mut braced, mut chars) = (String::with_capacity(body.len()), body.chars());
+    let (mut depth, mut is_quoted) = (0u32, false);
+    while let Some(c) = chars.next() {
+        if c == '"' && depth == 0 {
+            is_quoted = !is_quoted;
+            braced.push(if is_quoted { '{' } else { '}' });
+            continue;
+        }
+        braced.push(c);
+        match c {
+            '\\' => braced.extend(chars.next()),
+            '%' if depth == 0 && !is_quoted => {
+                braced.extend(chars.by_ref().take_while(|&c| c != '\n').chain(['\n']));
+            }
+            '{' => depth += 1,
+            // One that closes nothing must not close the value now.
+            '}' if depth == 0 && is_quoted => braced.insert(braced.len() - 1, '\\'),
+            '}' => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+    }
+    braced
+}
+
 impl<'a> Blocks<'a> {
     pub fn new(text: &'a str) -> Self {
         Self { text, at: 0, line: 1 }
@@ -126,7 +153,7 @@ impl Iterator for Blocks<'_> {
                 // The parser wants a comma after the key, also where no field follows.
                 let text = end.map(|end| &body[1..end]).map(|it| {
                     let comma = if it.contains([',', '=']) { "" } else { "," };
-                    format!("@{kind}{{{}{comma}}}", composed(it))
+                    format!("@{kind}{{{}{comma}}}", composed(&with_quotes_as_braces(it)))
                 });
                 return Some(Block { line, start, head, text: text.map_err(|(_, reason)| reason) });
             }

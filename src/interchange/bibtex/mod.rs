@@ -16,7 +16,7 @@ use biblatex::{ChunksExt, Field, Pair, Person, RawBibliography, RawChunk, RawEnt
 use serde_json::{Map, Value};
 
 use super::decoded::Decoded;
-use super::importer::{Context, Entry, Importer, Line};
+use super::importer::{Context, Entry, Importer, Position};
 use super::limits::Growth;
 use super::limits::bibtex::{ENTRY_BYTES, FIELD_BYTES, FILE_BYTES, STRINGS_BYTES};
 use super::{Import, ImportReport};
@@ -72,7 +72,7 @@ pub fn import(
     let (text, warning) = Decoded::whole(file, options.encoding.as_deref(), FILE_BYTES)?;
     warning.iter().for_each(|warning| context.warn(warning));
     let (mut reader, size) = (Reader::new(&text), text.len() as u64);
-    db.write(|tx| {
+    context.write(db, |tx, context| {
         let (mut importer, mut entry, mut slots, mut skipped) =
             (Importer::new(tx, context, size)?, Entry::default(), 0, 0);
         for Block { line, start, head, text: block } in Blocks::new(&text) {
@@ -91,11 +91,11 @@ pub fn import(
                     entry.reset(&id);
                     links.iter().for_each(|link| entry.push_link(link, None));
                     entry.data.extend_from_slice(data.as_bytes());
-                    importer.offer(slots, Line(line), &mut entry)?;
+                    importer.offer(slots, Position::Line(line), &mut entry)?;
                     for (slot, alias) in (slots + 1..).zip(&aliases) {
                         entry.reset(alias);
                         entry.push_link(&id, Some(slots));
-                        importer.offer(slot, Line(line), &mut entry)?;
+                        importer.offer(slot, Position::Line(line), &mut entry)?;
                     }
                     slots += 1 + aliases.len();
                 }
@@ -198,8 +198,9 @@ impl Reader {
             let text = Vec::from_iter(text.split_ascii_whitespace()).join(" ");
             match &*name {
                 "author" => {
+                    let names = chunks.map(tex::with_lower_case_ands);
                     authors =
-                        chunks.and_then(|it| it.parse::<Vec<Person>>().ok()).unwrap_or_default()
+                        names.and_then(|it| it.parse::<Vec<Person>>().ok()).unwrap_or_default()
                 }
                 "crossref" if !text.is_empty() => {
                     let known = self

@@ -9,9 +9,7 @@ const GROUPS_PER_PIECE: usize = 100;
 
 /// The text of a field, or why its TeX cannot be read.
 pub fn resolved(raw: &str) -> Result<Chunks, String> {
-    // A tie is a space, but after a backslash it is an accent.
-    let untied = Vec::from_iter(raw.split("\\~").map(|part| part.replace('~', " "))).join("\\~");
-    let braced = with_dotless_braced(&untied);
+    let braced = with_dotless_braced(&simplified(raw));
     check_depth(&braced)?;
     let mut chunks = Chunks::new();
     for piece in pieces(&braced)? {
@@ -26,6 +24,116 @@ pub fn resolved(raw: &str) -> Result<Chunks, String> {
         chunks.extend(more);
     }
     Ok(chunks)
+}
+
+/// Commands that only choose a font or a box, for their argument or for the rest of their group.
+const STYLES: [&str; 34] = [
+    "emph",
+    "textit",
+    "textbf",
+    "textsc",
+    "textrm",
+    "textsf",
+    "texttt",
+    "textsl",
+    "textup",
+    "textmd",
+    "textnormal",
+    "textsuperscript",
+    "textsubscript",
+    "underline",
+    "mbox",
+    "hbox",
+    "mkbibemph",
+    "mkbibitalic",
+    "mkbibbold",
+    "em",
+    "it",
+    "bf",
+    "sc",
+    "rm",
+    "sf",
+    "tt",
+    "sl",
+    "itshape",
+    "bfseries",
+    "scshape",
+    "upshape",
+    "normalfont",
+    "relax",
+    "protect",
+];
+/// Commands whose argument is taken letter by letter.
+const VERBATIM: [&str; 4] = ["url", "path", "nolinkurl", "doi"];
+
+/// Rewrites what the parser would get wrong or leave standing.
+fn simplified(mut tex: &str) -> String {
+    let mut simple = String::with_capacity(tex.len());
+    while let Some(at) = tex.find(['\\', '~', '$']) {
+        simple.push_str(&tex[..at]);
+        let (sign, rest) = tex[at..].split_at(1);
+        let name_len = rest.find(|c: char| !c.is_ascii_alphabetic()).unwrap_or(rest.len());
+        let (name, after) = rest.split_at(name_len);
+        tex = match sign {
+            // A tie is a space.
+            "~" => {
+                simple.push(' ');
+                rest
+            }
+            // A formula stays as it is.
+            "$" => {
+                let end = rest.find('$').map_or(0, |end| end + 1);
+                simple.extend([sign, &rest[..end].replace('~', " ")]);
+                &rest[end..]
+            }
+            _ if STYLES.contains(&name) => after.trim_start(),
+            _ if name == "o" => {
+                simple.push('ø');
+                after.strip_prefix("{}").unwrap_or(after.trim_start())
+            }
+            _ if VERBATIM.contains(&name)
+                && let Some(argument) = after.strip_prefix('{')
+                && let Some(end) = argument.find(['{', '}'])
+                && argument[end..].starts_with('}') =>
+            {
+                push_verbatim(&mut simple, &argument[..end]);
+                &argument[end + 1..]
+            }
+            // Any other command, whose name may be one sign.
+            _ => {
+                let end = rest.ceil_char_boundary(name_len.max(1));
+                simple.extend([sign, &rest[..end]]);
+                &rest[end..]
+            }
+        };
+    }
+    simple + tex
+}
+
+/// Appends what the parser reads as exactly `text`. People escape `_` and `%` there all the same.
+fn push_verbatim(tex: &mut String, text: &str) {
+    let mut chars = text.chars().peekable();
+    while let Some(c) = chars.next() {
+        match c {
+            '\\' if chars.peek().is_some_and(|next| "_%#&~".contains(*next)) => {}
+            '\\' => tex.push_str(r"\textbackslash{}"),
+            '$' => tex.push_str(r"\$"),
+            '-' if chars.peek() == Some(&'-') => tex.push_str("-{}"),
+            c => tex.push(c),
+        }
+    }
+}
+
+/// BibTeX cuts names at an `and` in any letter case, and the parser only at a lower-case one.
+pub fn with_lower_case_ands(mut names: Chunks) -> Chunks {
+    for chunk in &mut names {
+        if let Chunk::Normal(text) = &mut chunk.v {
+            let words =
+                text.split(' ').map(|it| if it.eq_ignore_ascii_case("and") { "and" } else { it });
+            *text = Vec::from_iter(words).join(" ");
+        }
+    }
+    names
 }
 
 /// Within a command's argument, the parser counts escaped braces too, so this does.

@@ -17,8 +17,37 @@ pub fn split(text: &str) -> Option<(&str, &str)> {
     Some((&text[start..end], &text[rest..]))
 }
 
-/// The fields, or why they cannot be read.
-pub fn fields(yaml: &str) -> Result<Map<String, Value>, String> {
+/// The fields and the names of those that could only be kept as text, or why there are none.
+///
+/// A template's `created: {{date}}` is not what it seems in YAML, and must not cost the other fields.
+pub fn fields(yaml: &str) -> Result<(Map<String, Value>, Vec<String>), String> {
+    let reason = match parse(yaml) {
+        Ok(fields) => return Ok((fields, Vec::new())),
+        Err(reason) => reason,
+    };
+    let (mut fields, mut unread) = (Map::new(), Vec::new());
+    for entry in entries(yaml) {
+        match (parse(entry), entry.split_once(':')) {
+            (Ok(read), _) => fields.extend(read),
+            (Err(_), Some((name, value))) if !name.contains('\n') => {
+                fields.insert(name.trim().to_owned(), value.trim().into());
+                unread.push(name.trim().to_owned());
+            }
+            (Err(_), _) => return Err(reason),
+        }
+    }
+    if fields.is_empty() { Err(reason) } else { Ok((fields, unread)) }
+}
+
+/// Cuts the text before each line that is not indented, and so starts a field.
+fn entries(yaml: &str) -> impl Iterator<Item = &str> {
+    let after_lines = yaml.match_indices('\n').map(|(at, _)| at + 1);
+    let continues = |at: usize| yaml[at..].starts_with([' ', '\t', '\n', '-', '#', ']', '}']);
+    let ends = after_lines.filter(move |&at| !continues(at)).chain([yaml.len()]);
+    ends.scan(0, |start, end| Some(&yaml[std::mem::replace(start, end)..end]))
+}
+
+fn parse(yaml: &str) -> Result<Map<String, Value>, String> {
     let mut parser = Parser::new_from_str(yaml);
     let mut next = || match parser.next_token() {
         Ok((event, _)) => Ok(event),

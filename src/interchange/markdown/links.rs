@@ -2,9 +2,10 @@
 
 use std::collections::HashSet;
 
-use pulldown_cmark::{Event, LinkType, Options, Parser, Tag, TagEnd, TextMergeStream};
+use pulldown_cmark::{Event, LinkType, Options, Parser, Tag, TagEnd};
 use serde_json::{Map, Value};
 use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
 
 use super::vault::Vault;
 use crate::Result;
@@ -58,7 +59,7 @@ pub fn targets(
             .filter_map(Value::as_str)
         {
             if let Some(link) = text.strip_prefix("[[").and_then(|it| it.strip_suffix("]]")) {
-                links.add(vault.resolve(name, link, true))?;
+                links.add(vault.resolve(name, wikilink_path(link), true))?;
             } else if field.eq_ignore_ascii_case("tags") || field.eq_ignore_ascii_case("tag") {
                 tags.add(text.split([',', ' ']).filter_map(|it| tag(it.trim_start_matches('#'))))?;
             }
@@ -68,8 +69,21 @@ pub fn targets(
         | Options::ENABLE_TABLES
         | Options::ENABLE_FOOTNOTES
         | Options::ENABLE_MATH;
-    let mut is_code = false;
-    for event in TextMergeStream::new(Parser::new_ext(body, options)) {
+    let body = &*with_prices_masked(body);
+    // The parser gives text in pieces, which are joined here to find the words.
+    let (mut is_code, mut text) = (false, String::new());
+    for (event, place) in Parser::new_ext(body, options).into_offset_iter() {
+        if let (Event::Text(piece), false) = (&event, is_code) {
+            // A `#` that is escaped, or written as an entity, starts no tag.
+            let is_escaped = body[..place.start].ends_with('\\') || body[place].starts_with('&');
+            if is_escaped && piece.starts_with('#') {
+                text.push('\\');
+            }
+            text.push_str(piece);
+            continue;
+        }
+        tags.add(text.split_whitespace().filter_map(|word| tag(word.strip_prefix('#')?)))?;
+        text.clear();
         match event {
             Event::Start(Tag::CodeBlock(_)) => is_code = true,
             Event::End(TagEnd::CodeBlock) => is_code = false,
@@ -82,19 +96,19 @@ pub fn targets(
                 if let LinkType::WikiLink { .. } = link_type {
                     // Its text is its target, whose `#` starts a heading and no tag.
                     is_code = true;
-                    links.add(vault.resolve(name, &dest_url, true))?;
-                } else if !is_outside {
                     links.add(vault.resolve(
                         name,
-                        &percent_encoding::percent_decode_str(&dest_url).decode_utf8_lossy(),
-                        false,
+                        wikilink_path(&dest_url.replace(PRICE, "$")),
+                        true,
                     ))?;
+                } else if !is_outside {
+                    // The heading is cut off first, since `%23` is a part of the name.
+                    let path = dest_url.split('#').next().unwrap_or_default().replace(PRICE, "$");
+                    let path = percent_encoding::percent_decode_str(&path).decode_utf8_lossy();
+                    links.add(vault.resolve(name, &path, false))?;
                 }
             }
             Event::End(TagEnd::Link | TagEnd::Image) => is_code = false,
-            Event::Text(text) if !is_code => {
-                tags.add(text.split_whitespace().filter_map(|word| tag(word.strip_prefix('#')?)))?
-            }
             _ => {}
         }
     }
@@ -102,9 +116,37 @@ pub fn targets(
     Ok(links.ordered)
 }
 
+/// Stands for the `$` of a price while a note is parsed. Unicode keeps it free for such use.
+const PRICE: char = '\u{fdd0}';
+
+/// Hides each `$` that follows a word and comes before a digit, as in `US$5`. The parser would take
+/// the text between two of them for a formula.
+fn with_prices_masked(body: &str) -> String {
+    let mut masked = String::with_capacity(body.len());
+    for (at, piece) in body.split('$').enumerate() {
+        let is_price = piece.starts_with(|c: char| c.is_ascii_digit())
+            && masked.ends_with(|c: char| c.is_alphanumeric() || "-–/(".contains(c));
+        masked.extend((at > 0).then_some(if is_price { PRICE } else { '$' }));
+        masked.push_str(piece);
+    }
+    masked
+}
+
+/// What comes before a wikilink's heading and its label. In a table, the bar has a backslash.
+fn wikilink_path(link: &str) -> &str {
+    link.split(['#', '|']).next().unwrap_or_default().trim_end().trim_end_matches('\\')
+}
+
 /// The name of the tag that `word` starts with. Digits alone are none.
 fn tag(word: &str) -> Option<String> {
-    let is_part = |c: char| c.is_alphanumeric() || "_-/".contains(c) || c > '\u{1f000}';
+    let is_emoji = |c| matches!(c, '\u{2300}'..='\u{23ff}' | '\u{25a0}'..='\u{27bf}' | '\u{2b00}'..='\u{2bff}' | '\u{1f000}'..);
+    let is_part = |c: char| {
+        // The two joiners occur within Persian and Indic words, and within emoji.
+        c.is_alphanumeric()
+            || is_combining_mark(c)
+            || is_emoji(c)
+            || "_-/\u{200c}\u{200d}".contains(c)
+    };
     let word = composed(word);
     let tag = word.split(|c| !is_part(c)).next()?;
     (!tag.chars().all(|c| c.is_ascii_digit())).then(|| format!("tag/{}", tag.to_lowercase()))

@@ -22,7 +22,7 @@ use super::limits::markdown::{FILES, FRONT_MATTER_BYTES, NOTE_BYTES};
 use super::source::Source;
 use super::{Import, ImportReport, json_lines};
 use crate::engine::model::check_limit;
-use crate::{Database, Error, Link, Readable, Result, Transaction, escape_name};
+use crate::{Database, Error, Link, NewNode, Readable, Result, Transaction, escape_name};
 use links::note_name;
 use vault::Vault;
 
@@ -124,7 +124,13 @@ fn parse(vault: &Vault<'_>, name: &str, text: &str) -> Result<Parsed> {
             FRONT_MATTER_BYTES,
         )?;
         match front_matter::fields(yaml) {
-            Ok(read) => (fields, body) = (read, rest),
+            Ok((read, unread)) => {
+                fields = read;
+                body = rest;
+                warnings.extend(unread.iter().map(|name| {
+                    format!("the field {name:.60?} is not YAML, and was kept as text")
+                }));
+            }
             Err(reason) => {
                 warnings.push(format!("its front matter was kept as text, since {reason}"))
             }
@@ -151,7 +157,7 @@ fn import_each(
     context: &mut Context<'_>,
 ) -> Result<ImportReport> {
     let (vault, mut report) = (Vault::new(files, &options.prefix), ImportReport::default());
-    db.write(|tx| {
+    context.write(db, |tx, context| {
         for (at, file) in files.iter().enumerate() {
             let Some(name) = note_name(file) else { continue };
             db.check_cancel()?;
@@ -162,7 +168,7 @@ fn import_each(
                 for warning in warnings.iter().chain(&warning) {
                     context.warn(format_args!("{file}: {warning}"));
                 }
-                store(tx, &id, links, data.as_bytes())
+                store(tx, &id, links, data.as_bytes(), options.replace)
             });
             match stored {
                 Ok(true) => report.added += 1,
@@ -182,20 +188,24 @@ fn import_each(
     })
 }
 
-/// Adds a version unless the newest is this one, and says whether it did.
+/// Adds a version unless the newest is this one, and says whether it did. A version that is
+/// `replacing` the earlier ones has no link to them.
 fn store(
     tx: &mut Transaction,
     id: &str,
     mut links: Vec<Link<'static>>,
     data: &[u8],
+    replacing: bool,
 ) -> Result<bool> {
-    if let Some(newest) = tx.find_latest(id)?.map_or(Ok(None), |newest| tx.get_data_node(newest))? {
+    let newest = if replacing { None } else { tx.find_latest(id)? };
+    if let Some(newest) = newest.map_or(Ok(None), |newest| tx.get_data_node(newest))? {
         if newest.data() == data
             && newest.links().filter(|link| link.target().is_none()).eq(links.iter().cloned())
         {
-            return Ok(false);
+            return tx.changing(|writer| writer.keep(newest.id(), None)).map(|_| false);
         }
         links.push(Link::specific(id, newest.id()).into_owned());
     }
-    tx.set_data_node(id, &links, data, None).map(|_| true)
+    let stored = tx.set(NewNode { dwitlit_id: id, links: &links, data, confirmed: None }, None)?;
+    Ok(stored.is_some_and(|stored| stored.is_new))
 }

@@ -108,9 +108,10 @@ impl<'a> Vault<'a> {
         *self.known.borrow_mut().entry((start.into(), ending.into())).or_insert_with(scan)
     }
 
-    /// The name that a link in the note `from` leads to. One that leads to no file stays as it is written.
+    /// The name that a link in the note `from` leads to. One that leads to no file stays as it is
+    /// written. `link` is only the path, without a heading.
     pub fn resolve(&self, from: &str, link: &str, is_wikilink: bool) -> Option<String> {
-        let link = composed(link.split(['#', '|']).next()?.trim().trim_end_matches('\\'));
+        let link = composed(link.trim());
         let link = Some(note_name(&link).unwrap_or(&link)).filter(|it| !it.is_empty())?;
         let folder = from.rsplit_once('/').map_or("", |(folder, _)| folder);
         let (relative, absolute) = (joined(folder, link), joined("", link));

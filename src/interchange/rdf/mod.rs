@@ -1,10 +1,9 @@
 //! RDF: a node for each triple, named by its predicate.
 
+mod blanks;
 mod outline;
 
 use std::borrow::Cow;
-use std::collections::HashMap;
-use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Seek, Write};
 
 use oxrdf::vocab::xsd;
@@ -13,13 +12,15 @@ use oxttl::nquads::LowLevelNQuadsParser;
 use oxttl::turtle::LowLevelTurtleParser;
 use oxttl::{NQuadsParser, TurtleParser, TurtleSyntaxError};
 
-use super::decoded::Decoded;
-use super::importer::{Context, Entry, Line};
+use super::decoded::{Decoded, Returns};
+use super::importer::{BadEntries, Context, Entry, Position};
 use super::input::input_error;
-use super::limits::rdf::{IRI_BYTES, PREFIXES, UNLABELLED};
+use super::limits::rdf::{IRI_BYTES, PREFIXES, TERM_BYTES};
 use super::literal::JsonLiteral;
+use super::source::Source;
 use super::{Format, Import, ImportReport, stream, write_each};
 use crate::{Database, Error, Link, Node, Result, escape_name, unescape_name};
+use blanks::Blanks;
 use outline::Outline;
 
 const PIECE: u64 = 64 << 10;
@@ -76,82 +77,140 @@ impl Parser {
     }
 }
 
-/// Names the blank nodes of one file, alike each time that it is read.
-struct Blanks {
-    /// From the file's content, which keeps those of different files apart.
-    scope: String,
-    /// The parser gives these random labels. They cannot outlive their statement.
-    unlabelled: HashMap<u128, u64>,
-    count: u64,
+fn fill(
+    entry: &mut Entry,
+    triple: &Triple,
+    blanks: &mut Blanks,
+    outline: &Outline,
+) -> Result<(), String> {
+    let escaped =
+        |name: &str| escape_name(name).map(Cow::into_owned).map_err(|error| error.to_string());
+    entry.reset(&escaped(triple.predicate.as_str())?);
+    let subject = match &triple.subject {
+        NamedOrBlankNode::NamedNode(iri) => escaped(iri.as_str()),
+        NamedOrBlankNode::BlankNode(node) => escaped(&blanks.name(node, outline)?),
+    };
+    entry.push_link(&subject?, None);
+    match &triple.object {
+        Term::NamedNode(iri) => entry.push_link(&escaped(iri.as_str())?, None),
+        Term::BlankNode(node) => entry.push_link(&escaped(&blanks.name(node, outline)?)?, None),
+        Term::Literal(literal) => {
+            let datatype = Some(literal.datatype())
+                .filter(|it| *it != xsd::STRING && literal.language().is_none());
+            let (language, datatype) =
+                (literal.language().map(Into::into), datatype.map(|it| it.as_str().into()));
+            let json = JsonLiteral { value: literal.value().into(), language, datatype };
+            serde_json::to_writer(&mut entry.data, &json).map_err(|error| error.to_string())?;
+        }
+        // Another crate may have switched the parser's RDF 1.2 on.
+        #[allow(unreachable_patterns)]
+        _ => return Err("a triple within a triple cannot be imported".into()),
+    }
+    Ok(())
 }
 
-impl Blanks {
-    fn name(&mut self, node: &BlankNode, outline: &Outline) -> Result<String, String> {
-        let Some(random) =
-            node.as_ref().unique_id().filter(|_| outline.may_be_random(node.as_str()))
-        else {
-            return Ok(format!("_:{}-{}", self.scope, node.as_str()));
-        };
-        if self.unlabelled.len() == UNLABELLED {
-            return Err(format!(
-                "a statement is past the limit of {UNLABELLED} blank nodes without labels"
-            ));
-        }
-        let number = self.unlabelled.entry(random).or_insert_with(|| {
-            self.count += 1;
-            self.count
-        });
-        Ok(format!("_:{}_{number}", self.scope))
+/// The text to parse, and the hash of that text with all its line ends as line feeds.
+fn decode(source: &Source, format: Format, options: &Import) -> Result<(Decoded, blake3::Hash)> {
+    let decode =
+        |returns| Decoded::with_returns(source.open()?, options.encoding.as_deref(), returns);
+    let mut input = decode(Returns::EndLines)?;
+    let hash =
+        blake3::Hasher::new().update_reader(&mut input.text).map_err(input_error)?.finalize();
+    if format == Format::Turtle
+        && let Some(returns) = meaning_of_returns(source)?
+    {
+        input = decode(returns)?;
     }
+    input.text.rewind().map_err(input_error)?;
+    Ok((input, hash))
+}
 
-    fn fill(
-        &mut self,
-        entry: &mut Entry,
-        triple: &Triple,
-        outline: &Outline,
-    ) -> Result<(), String> {
-        let escaped =
-            |name: &str| escape_name(name).map(Cow::into_owned).map_err(|error| error.to_string());
-        entry.reset(&escaped(triple.predicate.as_str())?);
-        let subject = match &triple.subject {
-            NamedOrBlankNode::NamedNode(iri) => escaped(iri.as_str()),
-            NamedOrBlankNode::BlankNode(node) => escaped(&self.name(node, outline)?),
-        };
-        entry.push_link(&subject?, None);
-        match &triple.object {
-            Term::NamedNode(iri) => entry.push_link(&escaped(iri.as_str())?, None),
-            Term::BlankNode(node) => entry.push_link(&escaped(&self.name(node, outline)?)?, None),
-            Term::Literal(literal) => {
-                let datatype = Some(literal.datatype())
-                    .filter(|it| *it != xsd::STRING && literal.language().is_none());
-                let (language, datatype) =
-                    (literal.language().map(Into::into), datatype.map(|it| it.as_str().into()));
-                let json = JsonLiteral { value: literal.value().into(), language, datatype };
-                serde_json::to_writer(&mut entry.data, &json).map_err(|error| error.to_string())?;
+/// A long string in Turtle may hold carriage returns. They stay, unless they are how the file ends
+/// its lines. `None` if there are no others than those.
+fn meaning_of_returns(source: &Source) -> Result<Option<Returns>> {
+    let (mut feeds, mut pairs, mut returns, mut last) = (0u64, 0u64, 0u64, 0);
+    let mut file = BufReader::with_capacity(PIECE as usize, source.open()?);
+    while let piece @ [.., end] = file.fill_buf().map_err(input_error)? {
+        let len = piece.len();
+        if last != b'\r' && !piece.contains(&b'\r') {
+            feeds += u64::from(piece.contains(&b'\n'));
+            last = *end;
+        } else {
+            // Without the zeros, UTF-16 has the same line ends.
+            for &byte in piece.iter().filter(|&&byte| byte != 0) {
+                returns += u64::from(byte == b'\r');
+                pairs += u64::from(byte == b'\n' && last == b'\r');
+                feeds += u64::from(byte == b'\n' && last != b'\r');
+                last = byte;
             }
-            // Another crate may have switched the parser's RDF 1.2 on.
-            #[allow(unreachable_patterns)]
-            _ => return Err("a triple within a triple cannot be imported".into()),
+        }
+        file.consume(len);
+    }
+    Ok(match (feeds, pairs, returns - pairs) {
+        (_, 0, 0) | (0, _, 0) | (0, 0, 2..) => None,
+        (0, 1.., _) => Some(Returns::EndLinesInPairs),
+        _ => Some(Returns::Stay),
+    })
+}
+
+struct Reader {
+    parser: Parser,
+    blanks: Blanks,
+    outline: Outline,
+    entry: Entry,
+}
+
+impl Reader {
+    /// Takes a line or a piece of a long one, and passes `each` the triples that it completes.
+    fn read(
+        &mut self,
+        piece: &[u8],
+        line: Position,
+        mut each: impl FnMut(&Entry) -> Result<()>,
+    ) -> Result<()> {
+        let Self { parser, blanks, outline, entry } = self;
+        outline.read(piece)?;
+        parser.feed(piece);
+        // The parser would read an unfinished term again from its start, for each of its lines.
+        let can_go_on = piece.is_empty() || outline.open_bytes() <= piece.len();
+        while can_go_on && let Some(triple) = parser.next()? {
+            fill(entry, &triple, blanks, outline).map_err(|reason| Error::input(line, reason))?;
+            each(entry)?;
+        }
+        parser.check_declarations().map_err(|reason| Error::input(line, reason))?;
+        if outline.end_statement() {
+            blanks.end_statement();
         }
         Ok(())
+    }
+
+    /// Reads one line of N-Triples by itself, and says whether that left a triple in `entry`.
+    fn read_alone(&mut self, text: &[u8], line: Position) -> Result<bool> {
+        if let Parser::Lines(parser, _) = &mut self.parser {
+            **parser = NQuadsParser::new().low_level();
+        }
+        self.outline = Outline::default();
+        let mut has_triple = false;
+        for piece in [text, b""] {
+            self.read(piece, line, |_| {
+                has_triple = true;
+                Ok(())
+            })?;
+        }
+        Ok(has_triple)
     }
 }
 
 pub fn import(
     db: &Database,
-    file: File,
+    source: &Source,
     format: Format,
     options: &Import,
     context: &mut Context<'_>,
 ) -> Result<ImportReport> {
-    let Decoded { mut text, len, warning } = Decoded::new(file, options.encoding.as_deref())?;
+    let (Decoded { mut text, len, warning }, hash) = decode(source, format, options)?;
     warning.iter().for_each(|warning| context.warn(warning));
-    let scope =
-        blake3::Hasher::new().update_reader(&mut text).map_err(input_error)?.finalize().to_hex()
-            [..16]
-            .to_owned();
-    text.rewind().map_err(input_error)?;
-    let mut parser = match (format, &options.base) {
+    let parser = match (format, &options.base) {
         (Format::NTriples, _) => Parser::Lines(Box::new(NQuadsParser::new().low_level()), false),
         (_, None) => Parser::Turtle(Box::new(TurtleParser::new().low_level())),
         (_, Some(base)) => Parser::Turtle(Box::new(
@@ -161,38 +220,56 @@ pub fn import(
                 .low_level(),
         )),
     };
-    let (mut blanks, mut outline) =
-        (Blanks { scope, unlabelled: HashMap::new(), count: 0 }, Outline::default());
+    let blanks = Blanks::new(db, hash, options.replace, context)?;
+    let mut reader =
+        Reader { parser, blanks, outline: Outline::default(), entry: Entry::default() };
+    let mut bad = BadEntries::new(context);
+    let goes_by_lines = options.skip_bad && format == Format::NTriples;
+    let most_in_piece = if goes_by_lines { 2 * TERM_BYTES as u64 } else { PIECE };
     let report = stream::import(db, context, len, |feed| {
-        let (mut entry, mut text) = (Entry::default(), BufReader::new(&mut text));
-        let (mut piece, mut line, mut read) = (Vec::new(), Line(1), 0);
+        let (mut text, mut piece, mut number, mut read) =
+            (BufReader::new(&mut text), Vec::new(), 1, 0);
         loop {
             db.check_cancel()?;
             piece.clear();
-            read += text.by_ref().take(PIECE).read_until(b'\n', &mut piece).map_err(input_error)?;
-            outline.read(&piece)?;
-            parser.feed(&piece);
-            // The parser would read an unfinished term again from its start, for each of its lines.
-            let can_go_on = piece.is_empty() || outline.open_bytes() <= piece.len();
-            while can_go_on && let Some(triple) = parser.next()? {
-                blanks
-                    .fill(&mut entry, &triple, &outline)
-                    .map_err(|reason| Error::input(line, reason))?;
-                feed.push(line, &entry, || read as f64 / len as f64)?;
+            read += text
+                .by_ref()
+                .take(most_in_piece)
+                .read_until(b'\n', &mut piece)
+                .map_err(input_error)?;
+            let line = Position::Line(number);
+            let mut push = |entry: &Entry| feed.push(line, entry, || read as f64 / len as f64);
+            if !goes_by_lines {
+                reader.read(&piece, line, push).map_err(|error| with_hint(error, format))?;
+            } else if piece.len() as u64 == most_in_piece && !piece.ends_with(b"\n") {
+                bad.add(line, format_args!("it is past the limit of {most_in_piece} bytes"))?;
+                read += text.skip_until(b'\n').map_err(input_error)?;
+                piece.push(b'\n');
+            } else if !piece.is_empty() {
+                match reader.read_alone(&piece, line) {
+                    Ok(true) => push(&reader.entry)?,
+                    Ok(false) => {}
+                    Err(Error::InvalidInput { reason, .. }) => bad.add(line, reason)?,
+                    Err(error) => return Err(error),
+                }
             }
-            parser.check_declarations().map_err(|reason| Error::input(line, reason))?;
             if piece.is_empty() {
                 return Ok(());
-            } else if outline.end_statement() && !blanks.unlabelled.is_empty() {
-                blanks.unlabelled = HashMap::new();
             }
-            line.0 += u64::from(piece.ends_with(b"\n"));
+            number += u64::from(piece.ends_with(b"\n"));
         }
     })?;
-    if let Parser::Lines(_, true) = parser {
+    if let Parser::Lines(_, true) = reader.parser {
         context.warn("the names of its graphs were left out");
     }
-    Ok(report)
+    Ok(bad.report(report, context))
+}
+
+fn with_hint(mut error: Error, format: Format) -> Error {
+    if let (Error::InvalidInput { reason, .. }, Format::NTriples) = (&mut error, format) {
+        reason.push_str("; --skip-bad leaves it out");
+    }
+    error
 }
 
 fn triple_of(node: &Node) -> Option<Triple> {

@@ -84,7 +84,7 @@ impl Outline {
             Opening(quote, _) if byte == quote => Long(quote, 0),
             Opening(quote, 1) => Short(quote),
             Nothing | Opening(..) => self.outside(byte),
-            Comment if byte == b'\n' => Nothing,
+            Comment if byte == b'\n' || byte == b'\r' => Nothing,
             Iri if byte == b'>' => Nothing,
             Short(quote) | Long(quote, 2) if byte == quote => Nothing,
             Long(quote, count) => Long(quote, if byte == quote { count + 1 } else { 0 }),

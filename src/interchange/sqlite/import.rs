@@ -28,15 +28,18 @@ pub fn import_sqlite(
     path: impl AsRef<Path>,
     mut progress: impl FnMut(f64),
 ) -> Result<ImportReport> {
-    import(db, path.as_ref(), &mut Context::new(&mut progress))
+    import(db, Opened::new(path.as_ref())?, &mut Context::new(&mut progress))
 }
 
-pub fn import(db: &Database, path: &Path, context: &mut Context<'_>) -> Result<ImportReport> {
-    let file = Opened::new(path)?;
-    let source = &file.connection;
-    let size = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size";
-    let size =
-        source.query_row(size, [], |row| row.get(0)).map(i64::unsigned_abs).map_err(unreadable)?;
+/// Whether it has any of the tables that only the TypeScript implementation would name so.
+#[cfg(feature = "import")]
+pub fn has_own_tables(file: &Opened) -> bool {
+    let sql = "SELECT 1 FROM sqlite_schema WHERE lower(name) IN ('dwitlit_ids', 'data_nodes')";
+    file.connection.query_row(sql, [], |_| Ok(())).is_ok()
+}
+
+pub fn import(db: &Database, file: Opened, context: &mut Context<'_>) -> Result<ImportReport> {
+    let (source, size) = (&file.connection, file.size()?);
     let tables = Tables::read(&Reader { source, size, db }, context.escapes)?;
     let last_id = require_table(source, "sqlite_sequence").and_then(|()| {
         let sql = "SELECT seq FROM sqlite_sequence WHERE name = 'data_nodes'";
@@ -44,7 +47,7 @@ pub fn import(db: &Database, path: &Path, context: &mut Context<'_>) -> Result<I
     });
     let last_id = last_id.ok().and_then(|id: i64| u64::try_from(id).ok()).map(NodeId);
 
-    let report = db.write(|tx| {
+    let report = context.write(db, |tx, context| {
         let mut importer = Importer::new(tx, context, size)?;
         for (slot, node) in tables.nodes.iter().enumerate() {
             let targets = node.links.iter().filter_map(|link| link.target).collect();
@@ -151,7 +154,7 @@ fn require_table(source: &Connection, table: &str) -> Result<()> {
     found.ok_or_else(|| {
         Error::input(
             "the SQLite file",
-            format!("it has no table {table}, so it holds no dwitlit nodes; `sqlite3 -csv -header` writes other tables as CSV, which can be imported"),
+            format!("it has no table {table}, so it holds no dwitlit nodes; --table reads any other table"),
         )
     })?;
     let sql = "SELECT name FROM pragma_table_xinfo(?) WHERE hidden = 2";

@@ -93,6 +93,15 @@ impl Opened {
         })
     }
 
+    /// In bytes.
+    pub fn size(&self) -> Result<u64> {
+        let sql = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size";
+        self.connection
+            .query_row(sql, [], |row| row.get(0))
+            .map(i64::unsigned_abs)
+            .map_err(unreadable)
+    }
+
     pub fn check_unchanged(&self) -> Result<()> {
         match &self.unlocked {
             Some((path, then))

@@ -4,14 +4,15 @@
 
 use std::collections::HashSet;
 use std::io::Cursor;
+use std::ops::ControlFlow;
 use std::sync::LazyLock;
 
-use super::layout::Layout;
-use super::rows::Rows;
-use super::{Import, Plan};
+use super::delimited::Delimited;
+use super::json::Json;
+use super::{Import, Plan, Row, Table};
 use crate::Database;
 use crate::interchange::decoded::Decoded;
-use crate::interchange::importer::{Context, Entry};
+use crate::interchange::importer::{Context, Entry, Position};
 
 /// No generated cell has this character, so only the header has this name.
 const KEY: &str = "§";
@@ -32,40 +33,43 @@ pub fn check_table(input: &[u8]) {
         0 => Import { key: Some("id".into()), ..Import::default() },
         rest => Import { edges: by_position, header: rest == 1, ..Import::default() },
     };
-    let _ = check_any_text(&text, &options);
+    let mut progress = |_| ();
+    let context = &mut Context::new(&mut progress);
+    if let Ok(mut table) = Delimited::open(decoded(&text), &options, context) {
+        let _ = check_any_text(&mut table, &text, &options);
+    }
+    if let Ok((mut table, _)) = Json::open(&DB, decoded(&text), &options) {
+        let _ = check_any_text(&mut table, &text, &options);
+    }
     check_round_trip(&text);
 }
 
 /// Any text is refused, or gives distinct columns, rows on rising lines, and JSON that parses.
-fn check_any_text(text: &str, options: &Import) -> crate::Result<()> {
-    let (mut input, mut progress) = (decoded(text), |_| ());
-    let context = &mut Context::new(&mut progress);
-    let layout = Layout::find(&mut input, options, context)?;
-    let names = HashSet::<_>::from_iter(&layout.columns);
-    assert_eq!(names.len(), layout.columns.len(), "{text:?}");
-    let above = &text[..layout.start as usize];
-    assert_eq!(layout.lines_above, above.matches('\n').count() as u64, "{text:?}");
+fn check_any_text(table: &mut dyn Table, text: &str, options: &Import) -> crate::Result<()> {
+    let columns = table.columns().clone();
+    assert_eq!(HashSet::<_>::from_iter(&columns.names).len(), columns.len(), "{text:?}");
 
-    let mut plan = Plan::new(&layout, options)?;
-    plan.find_types(&DB, Rows::new(&mut input, &layout)?, context)?;
-    let (mut rows, mut entry) = (Rows::new(&mut input, &layout)?, Entry::default());
-    let mut last_line = layout.lines_above;
-    while let Some(line) = rows.next()? {
-        assert!(last_line < line.0 && line.0 <= text.lines().count() as u64, "{text:?}");
-        last_line = line.0;
-        if plan.fill(&mut entry, &rows.row).is_ok() && !entry.data.is_empty() {
-            let parsed = serde_json::from_slice::<serde_json::Value>(&entry.data);
-            assert!(parsed.is_ok_and(|it| it.is_object()), "{text:?}");
+    let (mut plan, mut row) = (Plan::new(columns, options)?, Row::default());
+    plan.find_types(&DB, table, &mut row, &mut Context::new(&mut |_| ()))?;
+    let (mut entry, mut last) = (Entry::default(), Position::Line(0));
+    table.scan(&mut row, &mut |position, row| {
+        let is_beyond =
+            matches!(position, Position::Line(line) if line > text.lines().count() as u64);
+        assert!(last <= position && !is_beyond, "{text:?}");
+        last = position;
+        if row.is_ok_and(|row| plan.fill(&mut entry, row).is_ok()) && !entry.data.is_empty() {
+            let parsed = serde_json::from_slice::<super::json::Members<'_>>(&entry.data);
+            assert!(parsed.is_ok(), "{text:?}");
         }
-    }
-    Ok(())
+        Ok(ControlFlow::Continue(()))
+    })
 }
 
 /// Whatever the cells hold, the separator and the rows of a well-formed table are found again.
 fn check_round_trip(text: &str) {
     let (separator, width) = (b",;|\t"[text.len() % 4], 2 + text.len() / 4 % 3);
-    // The parser drops a byte-order mark at the start of the first row.
-    let text = text.replace(KEY, "").replace('\u{feff}', "");
+    // The parser drops a byte-order mark at the start of the first row, and an apostrophe may be a guard.
+    let text = text.replace(KEY, "").replace(['\u{feff}', '\''], "");
     let cells = Vec::from_iter(text.split(['x', ' ']).map(|cell| cell.replace('_', " ")));
     let written = Vec::from_iter(cells.chunks_exact(width));
     let header = &[KEY, "b", "c", "d"][..width];
@@ -74,15 +78,18 @@ fn check_round_trip(text: &str) {
     written.iter().for_each(|row| writer.write_record(*row).unwrap());
     let table = String::from_utf8(writer.into_inner().unwrap()).unwrap();
 
-    let (mut input, options) =
-        (decoded(&table), Import { key: Some(KEY.into()), ..Import::default() });
-    let layout = Layout::find(&mut input, &options, &mut Context::new(&mut |_| ())).unwrap();
-    assert_eq!(layout.separator, separator, "{table:?}");
-    assert_eq!(layout.columns, header, "{table:?}");
-    let mut rows = Rows::new(&mut input, &layout).unwrap();
-    for row in written.into_iter().filter(|row| !row.concat().trim().is_empty()) {
-        assert!(rows.next().unwrap().is_some(), "{table:?}");
-        assert_eq!(rows.row, *row, "{table:?}");
-    }
-    assert!(rows.next().unwrap().is_none(), "{table:?}");
+    let options = Import { key: Some(KEY.into()), ..Import::default() };
+    let mut read =
+        Delimited::open(decoded(&table), &options, &mut Context::new(&mut |_| ())).unwrap();
+    assert_eq!(read.layout().unwrap().separator, separator, "{table:?}");
+    assert_eq!(read.columns().names, header, "{table:?}");
+    let mut written = written.into_iter().filter(|row| !row.concat().trim().is_empty());
+    let mut compare = |_, row: Result<&Row, String>| {
+        let cell = |column| row.as_ref().unwrap().get(column).map_or("", |cell| cell.text);
+        let expected = written.next().unwrap().iter().map(|cell| cell.trim());
+        assert!((0..width).map(cell).eq(expected), "{table:?}");
+        Ok(ControlFlow::Continue(()))
+    };
+    read.scan(&mut Row::default(), &mut compare).unwrap();
+    assert!(written.next().is_none(), "{table:?}");
 }

@@ -40,7 +40,7 @@ pub fn import(
     context: &mut Context<'_>,
 ) -> Result<ImportReport> {
     let (mut parser, mut entry) = (Parser::new(input, context)?, Entry::default());
-    db.write(|tx| {
+    context.write(db, |tx, context| {
         let mut importer = Importer::new(tx, context, parser.size())?;
         let progress = &mut *context.progress;
         while let Some((slot, place)) = parser.next_entry(&mut entry)? {

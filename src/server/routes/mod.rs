@@ -44,7 +44,7 @@ pub fn ends_with_client(method: &Method, path: &str) -> bool {
 type Shared = State<Arc<App>>;
 
 /// Every path of the API. A test holds `openapi.json` to this list.
-pub fn api() -> [(&'static str, MethodRouter<Arc<App>>); 38] {
+pub fn api() -> [(&'static str, MethodRouter<Arc<App>>); 39] {
     [
         ("/v1/nodes", get(listings::nodes).post(nodes::set)),
         ("/v1/nodes/{n}", get(nodes::get).patch(nodes::set_flag).delete(nodes::remove)),
@@ -73,6 +73,7 @@ pub fn api() -> [(&'static str, MethodRouter<Arc<App>>); 38] {
         (FEED, get(changes::feed)),
         ("/v1/log", get(whole::log)),
         ("/v1/import", post(whole::import)),
+        ("/v1/imports", get(whole::imports)),
         ("/v1/merge", post(whole::merge)),
         ("/v1/backup", get(whole::backup)),
         ("/v1/sync/history", post(sync::history)),

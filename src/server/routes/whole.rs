@@ -4,15 +4,16 @@ use std::io::Write;
 
 use axum::body::Body;
 use axum::extract::State;
+use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 
-use super::{NoParams, Params, Shared};
+use super::{At, NoParams, Params, Shared};
 use crate::interchange::import::Prepared;
 use crate::interchange::json::JsonNode;
 use crate::interchange::source::Source;
 use crate::interchange::temporary::NamedFile;
 use crate::interchange::{Import, output_error};
-use crate::protocol::{JsonCommit, JsonImported, JsonMergeReport, JsonWholeChange};
+use crate::protocol::{JsonCommit, JsonImported, JsonImports, JsonMergeReport, JsonWholeChange};
 use crate::server::failure::{Answer, Failure};
 use crate::server::transfers::Failing;
 use crate::{Database, Error, NodeId, Readable, Result};
@@ -87,12 +88,20 @@ pub async fn import(
     let answer = app.take_in(body, move |db, file| {
         let source = Source::Unnamed(file, "body".into());
         let input = match import.format.filter(|_| packed) {
-            Some(format) => Prepared { format, source, is_packed: true },
+            Some(format) => Prepared { format, name: None, source, is_packed: true },
             None => import.prepare(source)?,
         };
         import.run_prepared(db, input, &mut |_| ()).map(JsonImported::from)
     });
     answer.await
+}
+
+pub async fn imports(State(app): Shared, Params(At { at }): Params<At>) -> Answer {
+    let imports = app.engine.query(at, |db| Ok(crate::interchange::imports(db)?)).await?;
+    app.reply(
+        StatusCode::OK,
+        &JsonImports { imports: imports.into_iter().map(Into::into).collect() },
+    )
 }
 
 #[derive(Deserialize)]

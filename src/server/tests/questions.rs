@@ -57,7 +57,7 @@ fn a_relation_is_an_edge_and_an_id_with_one_node_is_that_node() {
 const RDFS_LABEL: &str = "http://www.w3.org/2000/01/rdf-schema#label";
 
 fn add(it: &Fixture, name: &str, links: &[&str], data: Value) {
-    let links = Vec::from_iter(links.iter().map(|to| Link::general(*to)));
+    let links = Vec::from_iter(links.iter().map(|to| Link::general(to)));
     let id = crate::escape_name(name).unwrap();
     it.db.set_data_node(&id, &links, data.to_string().as_bytes(), None).unwrap();
 }

@@ -46,7 +46,11 @@ impl Limits {
     ) -> rusqlite::Result<()> {
         let needs_guards =
             paths::need_guards(statement, parameters).map_err(|error| self.shared.fail(error))?;
-        if needs_guards && !self.guards_paths.get() {
+        if needs_guards { self.guard_paths(connection) } else { Ok(()) }
+    }
+
+    pub fn guard_paths(&self, connection: &Connection) -> rusqlite::Result<()> {
+        if !self.guards_paths.get() {
             self.guards.add(connection, guards::OF_PATHS)?;
             connection.flush_prepared_statement_cache();
             self.guards_paths.set(true);

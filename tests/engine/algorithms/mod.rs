@@ -47,9 +47,9 @@ fn change(tx: &mut Transaction, rng: &mut Rng, names: usize, relations: &mut Vec
         let is_specific = rng.u8(..3) == 0;
         let links = ends.each_ref().map(|name| match is_specific {
             true => {
-                Link::specific(&**name, tx.set_data_node(name, &[], b"", None).unwrap().unwrap())
+                Link::specific(name, tx.set_data_node(name, &[], b"", None).unwrap().unwrap())
             }
-            false => Link::general(&**name),
+            false => Link::general(name),
         });
         // Quarters add up exactly, and few values make ties and sums of zero common.
         let (label, weight) = (LABELS[rng.usize(..3)], f64::from(rng.u8(..5).pow(2)) / 4.0);

@@ -63,3 +63,23 @@ fn each_way_to_write_an_accent_gives_one_author_and_a_crossref_has_any_letter_ca
         assert!(entry.starts_with("bib/c [author/Martín|bib/Pq]"), "{name}: {entry}");
     }
 }
+
+#[test]
+fn values_are_read_as_bibtex_reads_them() {
+    for (value, expected) in [
+        (r#""The {"}best{"} way""#, r#"The "best" way"#),
+        (r#""a" # " {b, c}" # {"}"#, r#"a b, c""#),
+        (r"{See \url{http://a.edu/~x--y_z\_$1}, p.~1--2}", "See http://a.edu/~x--y_z_$1, p. 1–2"),
+        (r"{S\o{}ren S{\o}ren S\o ren \O{}st}", "Søren Søren Søren Øst"),
+        (r"{\emph{x} {\em y} \textbf{\'e \textit{z}} $\it a$}", r"x y é z $\it a$"),
+    ] {
+        let (db, text) = (Database::in_memory(), format!("@book{{k, title={value}, year=1999}}"));
+        import_into(&db, "a.bib", text, &Import::default()).unwrap();
+        let node = &all(db.load_nodes(NodeQuery::all()))[0];
+        let fields: serde_json::Value = serde_json::from_slice(node.data()).unwrap();
+        assert_eq!(fields, serde_json::json!({"type": "book", "title": expected, "year": 1999}));
+    }
+    let entry =
+        &imported("a.bib", "@book{k, author={A AND B And {C AND D}}}", &Import::default())[0];
+    assert!(entry.starts_with("bib/k [author/A|author/B|author/C AND D]"), "{entry}");
+}

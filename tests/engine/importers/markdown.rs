@@ -63,17 +63,29 @@ fn a_changed_note_is_a_new_version_also_through_a_server() {
 }
 
 #[test]
-fn front_matter_that_cannot_be_read_stays_text() {
-    for yaml in
-        ["a: [".to_owned(), "a: &x [1]\nb: *x".into(), format!("a: {}", "[".repeat(100_000))]
-    {
-        let db = Database::in_memory();
-        let warnings =
-            import_into(&db, "a.md", format!("---\n{yaml}\n---\nbody"), &Import::default())
-                .unwrap()
-                .warnings;
-        assert!(
-            warnings[0].contains("kept as text") && shown(&db)[0].contains(r#""text":"---\na: "#)
+fn a_field_that_cannot_be_read_stays_text_and_costs_no_other() {
+    for value in ["{{date}}", "[", "*x", &"[".repeat(100_000)] {
+        let note = format!("---\nup: &x 1\nmade: {value}\ntags:\n- a\n- b\n---\nbody");
+        let expected = format!(
+            r#"a [tag/a|tag/b] {{"made":"{value}","tags":["a","b"],"text":"body","up":1}}"#
         );
+        assert_eq!(imported("a.md", &note, &Import::default()), [expected]);
+        assert!(warnings("a.md", &note, &Import::default()).contains(r#""made" is not YAML"#));
+    }
+    let prose = "---\nNo fields here\n---\nbody";
+    assert!(warnings("a.md", prose, &Import::default()).contains("front matter was kept as text"));
+    assert!(imported("a.md", prose, &Import::default())[0].contains(r#""text":"---\nNo fields"#));
+}
+
+#[test]
+fn tags_and_links_are_read_as_they_are_meant() {
+    for (text, links) in [
+        ("#हिन्दी, #⭐ #❤️ #می‌خواهم", "tag/हिन्दी|tag/⭐|tag/❤️|tag/می‌خواهم"),
+        (r"\#not &#35;nor #snake_case_tag", "tag/snake_case_tag"),
+        ("US$5, [[A]], US$10 and $5-$9 #b, but $x [[C]] y$", "A|tag/b"),
+        ("[c](C%23.md) [d](D.md#part) [[US$5]]", "C#|D|US$5"),
+    ] {
+        let note = &imported("a.md", text, &Import::default())[0];
+        assert!(note.starts_with(&format!("a [{links}] ")), "{note}");
     }
 }

@@ -1,9 +1,14 @@
 //! The files that people have, as they really save them.
 
 mod bibtex;
+mod exported;
 mod markdown;
 mod rdf;
+mod replacing;
+mod replacing_model;
+mod suggestions;
 mod tables;
+mod typed_tables;
 
 use dwitlit::interchange::{Import, Imported};
 use dwitlit::*;
@@ -50,6 +55,23 @@ fn imported(name: &str, bytes: impl AsRef<[u8]>, import: &Import) -> Vec<String>
     let outcome = import_into(&db, name, bytes, import);
     assert!(outcome.is_ok() || db.stats().nodes == 0);
     outcome.map_or_else(|error| vec![error.to_string()], |_| shown(&db))
+}
+
+fn warnings(name: &str, bytes: impl AsRef<[u8]>, import: &Import) -> String {
+    import_into(&Database::in_memory(), name, bytes, import).unwrap().warnings.join("\n")
+}
+
+fn by_key(key: &str) -> Import {
+    options(|it| it.key = Some(key.into()))
+}
+
+fn edges(from: &str, to: &str) -> Import {
+    options(|it| it.edges = Some((from.into(), to.into())))
+}
+
+fn with(mut import: Import, set: impl FnOnce(&mut Import)) -> Import {
+    set(&mut import);
+    import
 }
 
 #[track_caller]
@@ -100,10 +122,14 @@ fn no_mangled_file_causes_a_panic() {
         ("a.ttl", rdf::TURTLE),
         ("a.md", markdown::NOTE),
         ("a.csv", tables::CITIES),
+        ("a.json", typed_tables::PEOPLE),
     ];
     for (name, text) in files {
         let import = options(|it| {
-            (it.skip_bad, it.key) = (name == "a.bib", (name == "a.csv").then(|| "name".into()))
+            (it.skip_bad, it.key) = (
+                name == "a.bib",
+                [".csv", "json"].iter().any(|it| name.ends_with(it)).then(|| "name".into()),
+            )
         });
         let accepted = (0..400).filter(|_| {
             let mut chars = Vec::from_iter(text.chars());
@@ -164,4 +190,13 @@ fn an_escaped_name_is_found_by_its_plain_text() {
         .unwrap()
         .query("SELECT name FROM nodes WHERE name = 'São Paulo'", &[]);
     assert_eq!(rows.unwrap().rows, [["São Paulo".into()]]);
+}
+
+#[test]
+fn a_bad_line_of_json_is_skipped_on_request() {
+    let text = "{\"dwitlit_id\":\"a\"}\n{\"dwitlit_id\":\n{\"dwitlit_id\":\"a b\"}\n{\"dwitlit_id\":\"c\"}";
+    assert_refused("a.jsonl", text, &Import::default(), "line 2: ");
+    let skipping = options(|it| it.skip_bad = true);
+    assert_eq!(imported("a.jsonl", text, &skipping), ["a [] ", "c [] "]);
+    assert_eq!(warnings("a.jsonl", text, &skipping).lines().count(), 2);
 }

@@ -76,3 +76,32 @@ fn bad_turtle_is_refused_with_its_line_and_cause() {
         ["x:/b [x:/a|x:/c] "]
     );
 }
+
+#[test]
+fn a_carriage_return_in_a_long_string_stays_unless_it_ends_the_files_lines() {
+    for (inside, line_end, expected) in [
+        ("\r", "\n", r"\r"),
+        ("\r", "", r"\r"),
+        ("\r\n", "\n", r"\r\n"),
+        ("\r", "\r\n", r"\r"),
+        ("\r\n", "\r\n", r"\n"),
+        ("\r", "\r", r"\n"),
+    ] {
+        let text = format!("<a:s> <a:p> '''{inside}''' .{line_end}");
+        let expected = format!(r#"a:p [a:s] {{"value":"{expected}"}}"#);
+        assert_eq!(imported("a.ttl", &text, &Import::default()), [expected], "{text:?}");
+    }
+}
+
+#[test]
+fn a_bad_line_of_triples_is_skipped_on_request() {
+    let long = format!("<a:a> <a:b> \"{}\" .", "x".repeat(3 << 20));
+    for bad in ["<a:a> <a:b> <a:[> .", "<a:a> <a:b> \"open .", "<a:a> <a:b> <a:c>", "<a:a", &long] {
+        let text = format!("<a:1> <a:b> _:x .\n{bad}\n# note\n<a:2> <a:b> _:x .");
+        assert_refused("a.nt", &text, &Import::default(), "--skip-bad");
+        let skipping = options(|it| it.skip_bad = true);
+        let read = unscoped(&imported("a.nt", &text, &skipping).join(""));
+        assert_eq!(read, "a:b [a:1|_:-x] a:b [a:2|_:-x] ");
+        assert!(warnings("a.nt", &text, &skipping).starts_with("line 2: skipped"));
+    }
+}

@@ -11,10 +11,6 @@ fn by_name() -> Import {
     })
 }
 
-fn edges(from: &str, to: &str) -> Import {
-    options(|it| it.edges = Some((from.into(), to.into())))
-}
-
 #[test]
 fn a_table_gives_the_same_nodes_however_it_was_saved() {
     let expected = [
@@ -118,5 +114,78 @@ fn odd_names_and_cells_lose_nothing() {
     assert_eq!(
         imported("a.csv", format!("id,n\nk,{huge}\n"), &by_id),
         [format!(r#"k [] {{"id":"k","n":"{huge}"}}"#)]
+    );
+}
+
+#[test]
+fn no_row_is_lost_to_a_stray_quote() {
+    let titles = [r#""Big Sky"#, "Plain", r#"The 12" Single"#, r#""Hi" There"#];
+    let rows =
+        String::from_iter(titles.iter().zip(1..).map(|(title, n)| format!("{n}\t{title}\n")));
+    let (tsv, node) = (format!("id\ttitle\n{rows}"), |n: usize| {
+        format!(r#"{n} [] {{"id":{n},"title":{:?}}}"#, titles[n - 1])
+    });
+    assert_eq!(imported("a.tsv", &tsv, &by_key("id")), [1, 2, 3, 4].map(node));
+    assert_eq!(warnings("a.tsv", &tsv, &by_key("id")), "");
+
+    let (csv, skipping) = (tsv.replace('\t', ","), with(by_key("id"), |it| it.skip_bad = true));
+    assert_refused("a.csv", &csv, &by_key("id"), "line 2: a quote in this row runs on");
+    assert_eq!(imported("a.csv", &csv, &skipping)[..2], [2, 3].map(node));
+    let said = warnings("a.csv", &csv, &skipping);
+    assert!(
+        said.contains("closing quote")
+            && said.contains("line 5")
+            && said.contains("line 2: skipped"),
+        "{said}"
+    );
+
+    // Two stray quotes can make a well-formed cell.
+    let paired = "id,title\n1,\"Big Sky\n2,Plain\n3,The 12\"\n";
+    assert!(
+        warnings("a.csv", paired, &by_key("id")).ends_with("of their own: 1, the first on line 2")
+    );
+    let endless = format!("id,title\n{}", "\"a\"b,\"c\n".repeat(200_000));
+    assert_refused("a.csv", endless, &skipping, "stray quotes swallow are past the limit");
+}
+
+#[test]
+fn thousands_are_read_in_the_notation_that_the_file_shows() {
+    let stated = with(by_key("k"), |it| it.types = vec![("n".into(), ColumnType::Number)]);
+    for (text, import, number, doubt) in [
+        ("k;n;m\na;134.000;51,6\nb;950;7,9\n", &by_key("k"), "134000", ""),
+        ("k;n;m\na;1,200;0.5\n", &stated, "1200", ""),
+        ("k;n\na;1.234,5\n", &by_key("k"), "1234.5", ""),
+        ("k,n\na,\"1,234.50\"\n", &by_key("k"), "1234.50", ""),
+        ("k;n\na;1'200\n", &by_key("k"), "1200", ""),
+        ("k;n\na;1 200\n", &stated, "1200", ""),
+        ("k,n\na,1.200\n", &by_key("k"), "1.200", ""),
+        ("k;n\na;1.200\nb;0.125\n", &by_key("k"), "1.200", ""),
+        ("k;n\na;1,200\n", &stated, "1.200", "with decimal commas"),
+        ("k;n\na;134.000\n", &by_key("k"), "134.000", "with decimal points"),
+        ("k,n\na,\"1,200\"\n", &by_key("k"), "1200", "with commas between thousands"),
+        ("k;n\na;1.200.000\n", &by_key("k"), "1200000", "with points between thousands"),
+        ("k,n\na,\"1,2\"\n", &by_key("k"), "\"1,2\"", ""),
+        ("k,n\na,192.168.100.200\n", &by_key("k"), "\"192.168.100.200\"", ""),
+        ("k;n\na;079 123 456\n", &by_key("k"), "\"079 123 456\"", ""),
+    ] {
+        let (node, said) = (&imported("a.csv", text, import)[0], warnings("a.csv", text, import));
+        assert!(node.replace('}', ",").contains(&format!(r#""n":{number},"#)), "{text}: {node}");
+        assert!(said.contains(doubt) && said.is_empty() == doubt.is_empty(), "{text}: {said}");
+    }
+}
+
+#[test]
+fn columns_can_be_named_and_a_marker_is_an_empty_cell() {
+    let import = with(by_key("id"), |it| {
+        it.columns = ["id", "size"].map(Into::into).into();
+        it.nulls = vec![r"\N".into()];
+    });
+    let expected = [r#"a [] {"id":"a","size":1,"3":"x"}"#, r#"b [] {"id":"b"}"#];
+    for text in ["a,1,x\nb,\\N,\n", "ID,Size,\na,1,x\nb,\\N,\n", "```csv\na,1,x\nb,\\N,\n```\n"] {
+        assert_eq!(imported("a.dat", text, &import), expected, "{text}");
+    }
+    assert!(
+        warnings("a.csv", "id,n\na,1\nTotal,1\n", &by_key("id"))
+            .starts_with("line 3: the last row")
     );
 }

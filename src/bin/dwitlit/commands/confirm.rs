@@ -24,6 +24,11 @@ pub struct Args {
 }
 
 pub fn run(Args { db, id, clear }: Args, out: &mut Output) -> Result<()> {
+    if let Ok(reader) = db.read(None) {
+        id.note_if_also_a_name(&reader, |name| {
+            format!("`dwitlit list DB --id {name}` shows the nodes with that dwitlit id")
+        });
+    }
     let id = id.checked(|id| db.read(None)?.node(id))?;
     if !db.write(Missing::Refuse, |db| Ok(db.update_confirmation_flag(id, !clear)?))? {
         return Err(no_such_node(id));

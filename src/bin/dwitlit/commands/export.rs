@@ -6,22 +6,25 @@ use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
+use dwitlit::interchange::ImportInfo;
 use dwitlit::{Error, NodeId, NodeQuery, Place, interchange};
 
 use crate::location::{Location, Nodes, Reader, Source};
-use crate::names::{Claimed, internal_id};
+use crate::names::{self, Claimed, internal_id};
 use crate::output::{Escaping, Output, count, note};
+use crate::selection::{Limit, Selection};
 use crate::steps::Steps;
 use crate::{csv, files, progress};
 
 #[derive(clap::Args)]
-#[command(mut_args(|arg| if arg.get_help_heading().is_some() && arg.get_id() != "around" { arg.requires("around") } else { arg }))]
+#[command(mut_args(|arg| if arg.get_help_heading() == Some("Around") && !arg.get_id().as_str().starts_with("around") { arg.requires("centre") } else { arg }))]
 #[command(
     after_help = "By itself, --around takes one step along specific links, in either direction.
 
 Examples:
   dwitlit export sky.dwdb > sky.dwitlit
   dwitlit export sky.dwdb -o sky.sqlite
+  dwitlit export flights.dwdb --format table --imported routes.csv
   dwitlit export sky.dwdb --format dot --around 3 --depth 2 | dot -Tsvg > earth.svg
   dwitlit export people.dwdb --format dot --around ada --via knows"
 )]
@@ -34,14 +37,21 @@ pub struct Args {
     /// Write to this file, which must not be a database, instead of standard output
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    #[command(flatten)]
+    limit: Limit,
+    #[command(flatten, next_help_heading = "Choosing nodes")]
+    selection: Selection,
     /// With dot, draw only what is around this node or dwitlit id
-    #[arg(long, value_name = "N|ID", value_parser = centre, help_heading = "Around")]
+    #[arg(long, value_name = "N|ID", value_parser = centre, group = "centre", help_heading = "Around")]
     around: Option<Claimed<Place>>,
+    /// The same for a dwitlit id, even if it is a number
+    #[arg(long, value_name = "ID", value_parser = names::id, group = "centre", help_heading = "Around")]
+    around_id: Option<String>,
     /// Follow general links too
-    #[arg(long, requires = "around", conflicts_with_all = ["specific", "via"], help_heading = "Around")]
+    #[arg(long, conflicts_with_all = ["specific", "via"], help_heading = "Around")]
     general: bool,
     /// Only along links, and not against them
-    #[arg(long, requires = "around", conflicts_with_all = ["backwards", "both"], help_heading = "Around")]
+    #[arg(long, conflicts_with_all = ["backwards", "both"], help_heading = "Around")]
     forwards: bool,
     #[command(flatten, next_help_heading = "Around")]
     steps: Steps,
@@ -64,7 +74,9 @@ enum Format {
     /// The nodes that are RDF triples
     #[value(alias = "turtle")]
     Ntriples,
-    /// A row for each node, for a spreadsheet
+    /// CSV with a column for each field, as an import reads it
+    Table,
+    /// CSV with each node's links and data in one cell each
     Csv,
     /// A new database, without the history
     Dwdb,
@@ -88,31 +100,65 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
             format
         }
     });
-    ensure!(args.around.is_none() || format == Format::Dot, "--around needs --format dot");
     let reader = args.source.open()?;
-    let mut nodes: Nodes = match &args.around {
-        Some(centre) => load(&reader, neighbourhood(&reader, centre, &args)?),
-        None => Box::new(reader.select(NodeQuery::all())),
-    };
     let stats = reader.stats()?;
+    let imports = if format == Format::Table { imports(&reader, &args)? } else { Vec::new() };
+    let export = &Export { format, next_id: stats.next_id, imports };
+    let mut nodes: Nodes = Box::new(args.limit.of(chosen(&reader, &args, format)?));
 
     if output.is_none() && io::stdout().is_terminal() {
         ensure!(
             !matches!(format, Format::Sqlite | Format::Dwdb),
             "a database file cannot be shown; name one with -o"
         );
-        return stream(format, nodes, stats.next_id, Escaping(out));
+        return stream(export, nodes, Escaping(out));
     }
     nodes = Box::new(progress::bar("exporting", stats.nodes).wrap_iter(nodes));
     match output {
-        None => stream(format, nodes, stats.next_id, out),
-        Some(path) => save(format, nodes, stats.next_id, &args.source.db, path)
+        None => stream(export, nodes, out),
+        Some(path) => save(export, nodes, &args.source.db, path)
             .with_context(|| format!("cannot export to {path:?}")),
     }
 }
 
-fn stream(format: Format, nodes: Nodes, next_id: NodeId, mut out: impl Write) -> Result<()> {
-    match format {
+/// A format, and what it needs to know beside the nodes.
+struct Export {
+    format: Format,
+    next_id: NodeId,
+    imports: Vec<ImportInfo>,
+}
+
+/// The imports that the rows of a table may have come from.
+fn imports(reader: &Reader, args: &Args) -> Result<Vec<ImportInfo>> {
+    let mut imports =
+        if matches!(reader, Reader::Postgres(_)) { Vec::new() } else { reader.imports()? };
+    imports
+        .retain(|it| it.nodes > 0 && args.selection.imported().is_none_or(|name| it.name == name));
+    Ok(imports)
+}
+
+fn chosen(reader: &Reader, args: &Args, format: Format) -> Result<Nodes> {
+    args.selection.note_wrong_type(reader);
+    let queries = args.selection.queries(|id| reader.node(id))?;
+    ensure!(
+        queries.is_empty() && args.limit.most() == usize::MAX
+            || !matches!(format, Format::Text | Format::Sqlite | Format::Dwdb),
+        "this format holds a whole database; --format table, csv, jsonl, ntriples or dot writes some of its nodes"
+    );
+    let by_id = args.around_id.as_ref().map(|id| Claimed::new(Place::Id(id.clone()), ""));
+    let Some(centre) = args.around.as_ref().or(by_id.as_ref()) else {
+        return Ok(Box::new(
+            reader.select(queries.into_iter().fold(NodeQuery::all(), NodeQuery::and)),
+        ));
+    };
+    ensure!(format == Format::Dot, "--around needs --format dot");
+    ensure!(queries.is_empty(), "--around chooses the nodes by itself");
+    centre.note_if_also_a_name(reader, |name| format!("--around-id {name} means that dwitlit id"));
+    Ok(load(reader, neighbourhood(reader, centre, args)?))
+}
+
+fn stream(export: &Export, nodes: Nodes, mut out: impl Write) -> Result<()> {
+    match export.format {
         Format::Text => interchange::export_text(nodes, out)?,
         Format::Jsonl => interchange::export_json_lines(nodes, out)?,
         Format::Dot => interchange::export_dot(nodes, out)?,
@@ -124,11 +170,20 @@ fn stream(format: Format, nodes: Nodes, next_id: NodeId, mut out: impl Write) ->
                 ));
             }
         }
+        Format::Table => {
+            if let inexact @ 1.. = interchange::export_table(nodes, &export.imports, out)? {
+                note(format_args!(
+                    "note: importing this table would not bring {} back exactly; --imported NAME \
+                     chooses the rows of one import",
+                    count(inexact, "node")
+                ));
+            }
+        }
         Format::Csv => csv::export(nodes, out)?,
         Format::Sqlite | Format::Dwdb => {
             let folder = files::private_folder(&std::env::temp_dir())?;
             let path = folder.path().join("export");
-            create(format, nodes, next_id, &path)?;
+            create(export, nodes, &path)?;
             io::copy(&mut File::open(path)?, &mut out)?;
         }
     }
@@ -136,17 +191,17 @@ fn stream(format: Format, nodes: Nodes, next_id: NodeId, mut out: impl Write) ->
 }
 
 /// Makes a file in a private folder.
-fn create(format: Format, nodes: Nodes, next_id: NodeId, path: &Path) -> Result<()> {
-    match format {
-        Format::Sqlite => interchange::export_sqlite(nodes, next_id, path)?,
+fn create(export: &Export, nodes: Nodes, path: &Path) -> Result<()> {
+    match export.format {
+        Format::Sqlite => interchange::export_sqlite(nodes, export.next_id, path)?,
         Format::Dwdb => files::create_database(nodes, path)?,
-        _ => stream(format, nodes, next_id, File::create_new(path)?)?,
+        _ => stream(export, nodes, File::create_new(path)?)?,
     }
     Ok(())
 }
 
 /// Replaces the file at `path` only once the export is whole.
-fn save(format: Format, nodes: Nodes, next_id: NodeId, db: &Location, path: &Path) -> Result<()> {
+fn save(export: &Export, nodes: Nodes, db: &Location, path: &Path) -> Result<()> {
     let existing = path.metadata().ok();
     if existing.as_ref().is_some_and(|file| file.is_file()) {
         refuse_database(path)?;
@@ -158,15 +213,15 @@ fn save(format: Format, nodes: Nodes, next_id: NodeId, db: &Location, path: &Pat
     // On Windows, such as `NUL`.
     let is_device = std::path::absolute(path)?.as_os_str().as_encoded_bytes().starts_with(br"\\.\");
     if is_descriptor || is_device || existing.as_ref().is_some_and(|file| !file.is_file()) {
-        return stream(format, nodes, next_id, File::options().append(true).open(path)?);
+        return stream(export, nodes, File::options().append(true).open(path)?);
     }
     let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-    if format == Format::Sqlite {
+    if export.format == Format::Sqlite {
         dwitlit::__command::check_no_leftovers(&path)?;
     }
     let folder = files::private_folder(path.parent().unwrap_or(&path))?;
     let draft = folder.path().join("export");
-    create(format, nodes, next_id, &draft)?;
+    create(export, nodes, &draft)?;
     let file = File::options().read(true).write(true).open(&draft)?;
     // A file that is replaced keeps the access that it had, as it would under a redirection.
     if let Some(access) = files::access_to(&path)? {

@@ -31,13 +31,9 @@ fn find(reader: &Reader, text: &str) -> Result<Node> {
     if let Some(id) = hashed {
         return reader.node(id);
     } else if let Ok(id) = names::node(text) {
-        if !text.contains('@')
-            && matches!(reader.select(NodeQuery::with_dwitlit_id(text)).next(), Some(Ok(_)))
-        {
-            note(format_args!(
-                "hint: {text} is an internal id here; `dwitlit list DB --id {text}` shows the nodes with that dwitlit id"
-            ));
-        }
+        id.note_if_also_a_name(reader, |name| {
+            format!("`dwitlit list DB --id {name}` shows the nodes with that dwitlit id")
+        });
         return reader.node(id.checked(|id| reader.node(id))?);
     }
     let mut nodes = reader.select(NodeQuery::with_dwitlit_id(&looked_up(text)).newest_first());

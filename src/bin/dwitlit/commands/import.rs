@@ -4,14 +4,14 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use dwitlit::__command::{
     JsonImported, Prepared, Source, prepare_import, run_import, send_import, shell_word,
 };
 use dwitlit::interchange::{ColumnType, Format, Import, ImportReport, Imported};
-use dwitlit::{Durability, Error, Options, Postgres};
+use dwitlit::{Database, Durability, Error, Options, Postgres};
 
-use crate::location::{Location, Missing, connect};
+use crate::location::{Location, Missing, NEEDS_FILE, connect};
 use crate::output::{Output, count, note};
 use crate::{files, progress};
 
@@ -22,7 +22,8 @@ use crate::{files, progress};
 Examples:
   dwitlit import flights.dwdb routes.csv --edges origin,destination --label flight
   dwitlit import flights.dwdb airports.csv --key iata --link state=state/
-  dwitlit import notes.dwdb ~/vault
+  dwitlit import shop.dwdb shop.sqlite --table customers --key id --as customers
+  dwitlit import notes.dwdb ~/vault --replace
   dwitlit import papers.dwdb library.bib --skip-bad
   dwitlit import schema.dwdb schema.ttl.gz"
 )]
@@ -31,13 +32,28 @@ pub struct Args {
     db: Location,
     /// The file or folder to read, or - for standard input
     file: PathBuf,
-    /// text, jsonl, sqlite, csv, ntriples, turtle, markdown or bibtex [default: by the content and the extension]
+    /// Also remove what this import brought before, and the file no longer has
+    #[arg(long)]
+    replace: bool,
+    /// With --replace, go ahead even if the file is empty
+    #[arg(long, requires = "replace")]
+    force: bool,
+    /// Remember the import under this name [default: the file's or the folder's own]
+    #[arg(long = "as", value_name = "NAME")]
+    name: Option<String>,
+    /// Count the file's nodes that are there already as this import's, for --replace to remove later
+    #[arg(long)]
+    adopt: bool,
+    /// Say what would happen, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// text, json, jsonl, sqlite, csv, ntriples, turtle, markdown or bibtex [default: by the content and the extension]
     #[arg(long, value_parser = named::<Format>)]
     format: Option<Format>,
     /// Escape the invalid ids in text, JSON Lines and SQLite
     #[arg(long)]
     escape: bool,
-    /// The encoding of CSV, RDF, Markdown or BibTeX, such as windows-1250
+    /// The encoding of a table, RDF, Markdown or BibTeX, such as windows-1250
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
     /// Put this before the name of each row or note, or of each end of an edge
@@ -46,7 +62,7 @@ pub struct Args {
     /// The IRI that relative ones in Turtle start from
     #[arg(long, value_name = "IRI")]
     base: Option<String>,
-    /// Leave out the BibTeX entries that cannot be read, and list them
+    /// Leave out the rows, lines or entries that cannot be read, and list them
     #[arg(long)]
     skip_bad: bool,
     /// Make each row a node, named by this column
@@ -67,10 +83,24 @@ pub struct Args {
     /// Set a column's type to text or number; repeat it for more
     #[arg(long = "type", value_name = "COLUMN=TYPE", value_parser = column_type, help_heading = "Tables")]
     types: Vec<(String, ColumnType)>,
+    /// Take a cell with this text for an empty one; repeat it for more
+    #[arg(
+        long = "null",
+        value_name = "TEXT",
+        allow_negative_numbers = true,
+        help_heading = "Tables"
+    )]
+    nulls: Vec<String>,
+    /// The table or view of an SQLite file, or the member of a JSON object that has the rows
+    #[arg(long, value_name = "NAME", help_heading = "Tables")]
+    table: Option<String>,
+    /// The names of the columns, for a file without a header
+    #[arg(long, value_name = "A,B,C", value_delimiter = ',', help_heading = "Tables")]
+    columns: Vec<String>,
     /// The sign between cells, or tab [default: by the content]
     #[arg(long, value_name = "SIGN", value_parser = separator, help_heading = "Tables")]
     separator: Option<char>,
-    /// The first row is a header, though columns are given by position
+    /// The first row is a header, though columns are given by position or by --columns
     #[arg(long, help_heading = "Tables")]
     header: bool,
 }
@@ -107,14 +137,28 @@ impl Args {
             })
         };
         let mut import = Import::default();
-        (import.format, import.escape, import.skip_bad) = (self.format, self.escape, self.skip_bad);
-        (import.encoding, import.base) = (self.encoding.clone(), self.base.clone());
+        import.format = self.format;
+        import.escape = self.escape;
+        import.encoding = self.encoding.clone();
         import.prefix = self.prefix.clone().unwrap_or_default();
-        (import.key, import.links) = (self.key.clone(), self.links.iter().map(link).collect());
-        (import.edges, import.label, import.label_column) =
-            (self.edges.clone(), self.label.clone(), self.label_column.clone());
-        (import.types, import.separator, import.header) =
-            (self.types.clone(), self.separator, self.header);
+        import.key = self.key.clone();
+        import.links = self.links.iter().map(link).collect();
+        import.edges = self.edges.clone();
+        import.label = self.label.clone();
+        import.label_column = self.label_column.clone();
+        import.separator = self.separator;
+        import.header = self.header;
+        import.types = self.types.clone();
+        import.base = self.base.clone();
+        import.skip_bad = self.skip_bad;
+        import.table = self.table.clone();
+        import.columns = self.columns.clone();
+        import.nulls = self.nulls.clone();
+        import.name = self.name.clone();
+        import.replace = self.replace;
+        import.force = self.force;
+        import.adopt = self.adopt;
+        import.dry_run = self.dry_run;
         import
     }
 
@@ -123,9 +167,12 @@ impl Args {
         if let Error::InvalidInput { reason, .. } = &mut error {
             let [db, file] =
                 [self.db.to_string(), self.file.display().to_string()].map(|it| shell_word(&it));
+            let format = self
+                .format
+                .map(|it| format!(" --format {}", serde_json::json!(it)).replace('"', ""));
             *reason = reason.replace(
                 "Try: dwitlit import DB FILE",
-                &format!("Try: dwitlit import {db} {file}"),
+                &format!("Try: dwitlit import {db} {file}{}", format.unwrap_or_default()),
             );
         }
         error
@@ -152,6 +199,10 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
     let imported = match &args.db {
         Location::Server(url) => finish(send_import(&import, &connect(url)?, input, progress))?,
         Location::Postgres(url) => {
+            ensure!(
+                !(args.replace || args.adopt || args.dry_run || args.name.is_some()),
+                NEEDS_FILE
+            );
             let (db, folder) =
                 (Postgres::connect(url)?, files::private_folder(&std::env::temp_dir())?);
             match by_way_of_a_file(&db, folder.path(), &import, input, progress) {
@@ -159,12 +210,16 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
                 Err(error) => finish(Err(error.downcast()?))?,
             }
         }
+        Location::File(path) if args.dry_run => {
+            let db = if path.exists() { args.db.read_file()? } else { Database::in_memory() };
+            finish(run_import(&import, &db, input, progress))?
+        }
         Location::File(_) => args.db.write_file_at_length(Missing::CreateFrom(original), |db| {
             finish(run_import(&import, db, input, progress))
         })?,
     };
     imported.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
-    let summary = explain(&imported.report, &args.file);
+    let summary = explain(&imported.report, &args);
     out.either(serde_json::to_value(JsonImported::from(imported))?, summary)
 }
 
@@ -195,9 +250,9 @@ fn by_way_of_a_file(
 }
 
 /// Warns of what the counts show, and sums them up.
-fn explain(report: &ImportReport, input: &Path) -> String {
+fn explain(report: &ImportReport, args: &Args) -> String {
     if report.added + report.existing == 0 {
-        note(if input.is_dir() {
+        note(if args.file.is_dir() {
             "warning: the folder holds no Markdown notes; import other files one by one"
         } else {
             "warning: the file holds no nodes"
@@ -222,6 +277,20 @@ fn explain(report: &ImportReport, input: &Path) -> String {
             count(report.renumbered, "node")
         ));
     }
+    if report.stale > 0 {
+        note(format_args!(
+            "note: the file no longer has {} that this import brought before; --replace removes stale nodes",
+            count(report.stale, "node")
+        ));
+    }
+    if let Some(commit) =
+        report.commit_before.filter(|_| report.removed > report.existing && !args.dry_run)
+    {
+        note(format_args!(
+            "note: commit {commit} still has the removed nodes; until the database is compacted, \
+             `dwitlit export DB --at {commit} -o before.dwdb` saves it"
+        ));
+    }
     let mut summary = super::merge::summary(
         report.added,
         report.existing - report.duplicates,
@@ -232,6 +301,9 @@ fn explain(report: &ImportReport, input: &Path) -> String {
             .then(|| format!("; {} in the file", count(report.duplicates, "duplicate"))),
     );
     summary.extend((report.skipped > 0).then(|| format!("; {} skipped", report.skipped)));
+    summary.extend(args.replace.then(|| format!("; {} removed", report.removed)));
+    summary.extend((report.kept > 0).then(|| format!("; {} kept for specific links", report.kept)));
+    summary.extend(args.dry_run.then_some("; a dry run, so nothing was changed"));
     summary
 }
 

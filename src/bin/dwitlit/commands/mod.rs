@@ -11,6 +11,7 @@ mod export;
 mod find;
 mod get;
 mod import;
+mod imports;
 mod index;
 mod list;
 mod log;
@@ -31,9 +32,11 @@ use crate::output::Output;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// Take in CSV, RDF, Markdown, BibTeX, JSON Lines, SQLite or dwitlit text, all or nothing
+    /// Take in CSV, JSON, SQLite, RDF, Markdown, BibTeX or dwitlit text, all or nothing
     Import(import::Args),
-    /// Write the nodes as text, JSON Lines, SQLite, N-Triples, CSV or DOT
+    /// List the imports that the database remembers
+    Imports(imports::Args),
+    /// Write the nodes as a table, text, JSON Lines, SQLite, N-Triples or DOT
     Export(export::Args),
     /// Add a node, or find it, and print its internal id
     Set(set::Args),
@@ -90,6 +93,7 @@ impl Command {
     pub fn run(self, out: &mut Output) -> anyhow::Result<()> {
         match self {
             Self::Import(args) => import::run(args, out),
+            Self::Imports(args) => imports::run(args, out),
             Self::Export(args) => export::run(args, out),
             Self::Set(args) => set::run(args, out),
             Self::Get(args) => get::run(args, out),

@@ -24,7 +24,7 @@ pub struct Args {
     /// The database file, or a server's http:// URL
     db: Location,
     /// The node's internal id, unless options such as --id and --find choose the nodes
-    #[arg(value_name = "N", value_parser = names::node, required_unless_present_any = ["id", "prefix", "linking_to", "source", "label", "target", "find", "search"])]
+    #[arg(value_name = "N", value_parser = names::node, required_unless_present_any = ["id", "prefix", "linking_to", "source", "label", "target", "imported", "find", "search"])]
     node: Option<Claimed<NodeId>>,
     #[command(flatten)]
     selection: Selection,
@@ -39,6 +39,11 @@ pub struct Args {
 pub fn run(args: Args, out: &mut Output) -> Result<()> {
     let Args { db, node, recursive, dry_run, .. } = &args;
     let fetch = |id| db.read(None)?.node(id);
+    if let (Some(node), Ok(reader)) = (node, db.read(None)) {
+        node.note_if_also_a_name(&reader, |name| {
+            format!("--id {name} chooses the nodes with that dwitlit id")
+        });
+    }
     let node = node.as_ref().map(|node| node.checked(fetch)).transpose()?;
     let queries = args.selection.queries(fetch)?;
     args.selection.refuse_wrong_type(|| db.read(None))?;

@@ -172,9 +172,9 @@ impl Catalog {
         }
     }
 
-    /// A checkpoint with nothing to list simply ends before the lists.
-    pub fn encode(&self, out: &mut Vec<u8>) {
-        let has_field_list = !self.fields().is_empty();
+    /// A checkpoint with nothing to list ends before the lists, unless it has a later field.
+    pub fn encode(&self, out: &mut Vec<u8>, has_later_field: bool) {
+        let has_field_list = has_later_field || !self.fields().is_empty();
         if self.is_empty() && !has_field_list {
             return;
         }

@@ -6,7 +6,7 @@
 mod commits;
 mod keys;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::{Range, RangeInclusive};
 use std::path::Path;
 use std::sync::Arc;
@@ -18,10 +18,12 @@ use crate::engine::db::{Database, Options};
 use crate::engine::index::Checkpoint;
 use crate::engine::index::user::Catalog;
 use crate::engine::keys::IndexDefinition;
+use crate::engine::log::blob::Blob;
 use crate::engine::log::ledger::Ledger;
-use crate::engine::log::{Cause, Frame, Kind, Log, NodeRecord, Update, recovery};
+use crate::engine::log::{Cause, Frame, ImportRecord, Kind, Log, NodeRecord, Update, recovery};
 use crate::engine::model::{ContentHash, Link, MAX_NODE_ID, NodeId};
 use crate::engine::query::Readable;
+use crate::engine::query::imports::Holdings;
 use crate::engine::storage::{FileStorage, Offset, PAGE_SIZE, Storage};
 use crate::engine::write::{NewNode, Writer};
 use crate::error::{Checked, Damage, Error, Result};
@@ -56,7 +58,7 @@ pub struct SalvageReport {
 
 /// Copies every intact node of the file at `from` into a new database at `to`.
 ///
-/// Committed nodes keep their internal ids and flags, and indexes are made again. It only reads
+/// Committed nodes keep their internal ids, flags and imports, and indexes are made again. It only reads
 /// `from`, also beside a writer, and it fails if `to` exists. If the process is killed, `to` is left
 /// without nodes, or without some indexes. Nobody may use `to` who may not use `from`.
 ///
@@ -122,6 +124,7 @@ pub fn copy_intact(
         writer,
         report: SalvageReport::default(),
         indexes: Catalog::default(),
+        imports: BTreeMap::new(),
         held: None,
         next_id: NodeId(1),
         hidden_nodes: None,
@@ -150,6 +153,7 @@ pub fn copy_intact(
         rescue.next_id = rescue.next_id.max(next_id_by_ledger(log));
     }
     rescue.writer.reserve_ids(rescue.next_id)?;
+    rescue.remember_imports()?;
     // What seems damaged after the last commit of a live file is a transaction being rolled back.
     let is_rolling_back = |before: &SalvageReport| {
         before.problems != rescue.report.problems && has_grown(patience(log, rescue.committed))
@@ -207,6 +211,8 @@ struct Rescue<'a> {
     writer: &'a mut Writer,
     report: SalvageReport,
     indexes: Catalog,
+    /// The newest holdings of each import.
+    imports: BTreeMap<String, Blob>,
     /// From the first node on that no commit vouches for.
     held: Option<HeldKeys>,
     /// Every id below this has been copied, reported or found to be unused.
@@ -239,6 +245,10 @@ impl Rescue<'_> {
                     None => {}
                 }
             }
+            Kind::Import if frame.offset < self.committed => {
+                let record = self.intact(ImportRecord::decode(frame));
+                self.imports.extend(record.map(|record| (record.name, record.holdings)));
+            }
             Kind::Checkpoint => {
                 if let Some(checkpoint) = self.intact(Checkpoint::decode(frame)) {
                     self.account_for_ids_below(checkpoint.next_id);
@@ -249,6 +259,16 @@ impl Rescue<'_> {
                 }
             }
             _ => {}
+        }
+        Ok(())
+    }
+
+    fn remember_imports(&mut self) -> Result<()> {
+        for (name, blob) in std::mem::take(&mut self.imports) {
+            if let Some(holdings) = self.intact(Holdings::read(self.log, blob)) {
+                let holdings = holdings.existing(self.writer.draft())?;
+                self.writer.remember(&name, &holdings.encode())?;
+            }
         }
         Ok(())
     }

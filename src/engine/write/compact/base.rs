@@ -15,10 +15,11 @@ use crate::engine::log::{CommitRecord, Header, Kind, Log, NodeRecord, Salt, head
 use crate::engine::model::NodeId;
 use crate::engine::page::PageWriter;
 use crate::engine::query::List;
+use crate::engine::query::imports::{Holdings, Imports};
 use crate::engine::state::{Live, State};
 use crate::engine::storage::{Offset, PageNumber, Storage};
 use crate::engine::write::nodes::links_field;
-use crate::engine::write::{Tuning, relations};
+use crate::engine::write::{Tuning, imports, relations};
 use crate::error::{Checked, Error, Result};
 
 /// Writes `old` into the empty `storage`, and gives the state there.
@@ -57,6 +58,7 @@ pub fn write(
         .iter()
         .map(|index| copy.user_index(index, sealed_end))
         .collect::<Result<_>>()?;
+    let last_import = copy.imports()?;
     let Base { mut log, counts, .. } = copy;
     let checkpoint = Checkpoint {
         previous_commit: None,
@@ -66,6 +68,7 @@ pub fn write(
         marks: Vec::new(),
         segments: segment.into_iter().map(Arc::new).collect(),
         indexes: Catalog::new(indexes, old.indexes.fields().to_vec()),
+        last_import,
     };
     let checkpoint = Some(checkpoint.append(&mut log));
     // The file gets its name only after a sync, so whoever finds it can rely on all of it.
@@ -174,6 +177,24 @@ impl Base<'_> {
             trees.push(Arc::new(tree));
         }
         Ok(UserIndex { trees: Arc::new(trees), ..index.clone() })
+    }
+
+    /// Appends the imports that still have nodes, and says where their chain starts.
+    fn imports(&mut self) -> Result<Option<Offset>> {
+        let mut last = None;
+        for (name, blob) in Imports::of(self.old)?.by_name {
+            let holdings = Holdings::read(&self.old.log, blob)?.existing(self.old)?;
+            if !holdings.is_empty() {
+                last = Some(imports::append(
+                    &mut self.log,
+                    self.storage,
+                    &name,
+                    &holdings.encode(),
+                    last,
+                )?);
+            }
+        }
+        Ok(last)
     }
 
     /// Appends the pages that `write` makes, and says where their extents start.

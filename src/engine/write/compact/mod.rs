@@ -13,7 +13,10 @@ use super::nodes::append_copy;
 use super::{Durability, Published, Syncer, Tuning, Writer};
 use crate::engine::index::Checkpoint;
 use crate::engine::log::ledger::Ledger;
-use crate::engine::log::{CommitRecord, Frame, Kind, Log, NodeRecord, Records, Update};
+use crate::engine::log::{
+    CommitRecord, Frame, ImportRecord, Kind, Log, NodeRecord, Records, Update,
+};
+use crate::engine::query::imports::{Holdings, Imports};
 use crate::engine::state::State;
 use crate::engine::storage::{Offset, Remains, Storage};
 use crate::error::{Damage, Result};
@@ -87,6 +90,15 @@ impl<'a> Successor<'a> {
             }
             Kind::Flag | Kind::Removal => writer.update(Update::decode(frame)?),
             Kind::Origin | Kind::Kept => writer.note(frame.kind, frame.body),
+            Kind::Import => {
+                let ImportRecord { name, holdings, .. } = ImportRecord::decode(frame)?;
+                // A new chain repeats old records, which may name nodes that were not copied.
+                let holdings = Holdings::read(old, holdings)?.existing(&writer.draft)?;
+                if holdings.is_empty() && !Imports::of(&writer.draft)?.by_name.contains_key(&name) {
+                    return Ok(());
+                }
+                writer.remember(&name, &holdings.encode())
+            }
             Kind::Checkpoint => {
                 let Checkpoint { indexes, next_id, .. } = Checkpoint::decode(frame)?;
                 writer.adopt_indexes(&indexes)?;
