@@ -51,6 +51,9 @@ mod tests {
     #[test]
     fn the_form_of_a_table_is_found_whatever_its_cells_hold() {
         check_mixtures(check_table, "id¦a¦1¦2,5¦1e9¦,¦,¦;¦\t¦|¦\"¦#¦ ¦ ¦x¦_¦\n¦\n¦sep=;\n");
-        check_mixtures(check_table, "{\"id\":1}¦{\"id\":¦\"a\":¦\"\\u00e9\"¦1.5¦null¦[¦]¦{¦}¦,¦ ¦\n");
+        check_mixtures(
+            check_table,
+            "{\"id\":1}¦{\"id\":¦\"a\":¦\"\\u00e9\"¦1.5¦null¦[¦]¦{¦}¦,¦ ¦\n",
+        );
     }
 }

@@ -121,11 +121,12 @@ impl Writer {
     /// The nodes of the open transaction, whose ids start at `first`.
     fn added_since(&self, first: NodeId) -> Checked<IdSet> {
         let (state, mut ids) = (&self.draft, IdSet::default());
+        let Some(first) = state.first_live(first)? else { return Ok(ids) };
         if state.end_ordinal().0 - self.head.end_ordinal().0 == state.next_id.0 - first.0 {
             ids.insert_run(first..state.next_id);
             return Ok(ids);
         }
-        let mut next = state.first_live(first)?;
+        let mut next = Some(first);
         while let Some(id) = next {
             ids.insert(id);
             next = state.first_live(NodeId(id.0 + 1))?;

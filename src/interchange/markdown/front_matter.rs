@@ -17,7 +17,7 @@ pub fn split(text: &str) -> Option<(&str, &str)> {
     Some((&text[start..end], &text[rest..]))
 }
 
-/// The fields and the names of those that could only be kept as text, or why there are none.
+/// The fields and a warning for each that could only be kept as text, or why there are none.
 ///
 /// A template's `created: {{date}}` is not what it seems in YAML, and must not cost the other fields.
 pub fn fields(yaml: &str) -> Result<(Map<String, Value>, Vec<String>), String> {
@@ -25,18 +25,19 @@ pub fn fields(yaml: &str) -> Result<(Map<String, Value>, Vec<String>), String> {
         Ok(fields) => return Ok((fields, Vec::new())),
         Err(reason) => reason,
     };
-    let (mut fields, mut unread) = (Map::new(), Vec::new());
+    let (mut fields, mut warnings) = (Map::new(), Vec::new());
     for entry in entries(yaml) {
         match (parse(entry), entry.split_once(':')) {
             (Ok(read), _) => fields.extend(read),
-            (Err(_), Some((name, value))) if !name.contains('\n') => {
+            (Err(reason), Some((name, value))) if !name.contains('\n') => {
                 fields.insert(name.trim().to_owned(), value.trim().into());
-                unread.push(name.trim().to_owned());
+                let name = name.trim();
+                warnings.push(format!("the field {name:.60?} was kept as text, since {reason}"));
             }
             (Err(_), _) => return Err(reason),
         }
     }
-    if fields.is_empty() { Err(reason) } else { Ok((fields, unread)) }
+    if fields.is_empty() { Err(reason) } else { Ok((fields, warnings)) }
 }
 
 /// Cuts the text before each line that is not indented, and so starts a field.
@@ -51,9 +52,9 @@ fn parse(yaml: &str) -> Result<Map<String, Value>, String> {
     let mut parser = Parser::new_from_str(yaml);
     let mut next = || match parser.next_token() {
         Ok((event, _)) => Ok(event),
-        Err(error) => {
-            Err(format!("line {} is not YAML: {}", error.marker().line() + 1, error.info()))
-        }
+        // Read by itself, a field lacks the anchors of the others.
+        Err(error) if error.info().contains("unknown anchor") => Err("it has an alias".into()),
+        Err(error) => Err(format!("it is not YAML: {}", error.info())),
     };
     let first = loop {
         match next()? {

@@ -124,12 +124,10 @@ fn parse(vault: &Vault<'_>, name: &str, text: &str) -> Result<Parsed> {
             FRONT_MATTER_BYTES,
         )?;
         match front_matter::fields(yaml) {
-            Ok((read, unread)) => {
+            Ok((read, of_fields)) => {
                 fields = read;
+                warnings = of_fields;
                 body = rest;
-                warnings.extend(unread.iter().map(|name| {
-                    format!("the field {name:.60?} is not YAML, and was kept as text")
-                }));
             }
             Err(reason) => {
                 warnings.push(format!("its front matter was kept as text, since {reason}"))

@@ -20,6 +20,8 @@ impl Notation {
     }
 }
 
+/// So many digits always fit 64 bits.
+const SHORT: usize = 18;
 /// These stand between thousands in either notation.
 const GAPS: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '’'];
 
@@ -50,6 +52,9 @@ fn is_grouped(whole: &str, own_sign: char) -> bool {
 
 #[inline]
 pub fn read(text: &str, notation: Notation) -> Option<Number<'_>> {
+    if is_digits(text) && text.len() <= SHORT {
+        return Some(Number { is_negative: false, whole: text, fraction: None, exponent: "" });
+    }
     let (decimal_sign, thousands_sign) = notation.signs();
     let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
     let (digits, exponent) = unsigned.split_at(unsigned.find(['e', 'E']).unwrap_or(unsigned.len()));
@@ -128,8 +133,6 @@ impl Evidence {
     /// Says whether the column can still be numbers.
     #[inline]
     pub fn add(&mut self, cell: &str) -> bool {
-        /// So many digits always fit 64 bits.
-        const SHORT: usize = 18;
         if !(is_digits(cell) && cell.len() <= SHORT && !cell.starts_with('0')) {
             let counts = |number: &Number<'_>| self.is_stated || !number.is_code(cell);
             let numbers = Notation::BOTH.map(|notation| read(cell, notation).filter(counts));

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use serde_json::value::RawValue;
 
 use super::numbers::{self, Evidence, Notation};
-use super::row::{Cell, Kind, Row};
+use super::row::{Cell, Kind, Row, trimmed};
 use super::{Columns, FIRST_PASS, Table};
 use crate::interchange::importer::{Context, Entry};
 use crate::interchange::{ColumnType, Import};
@@ -57,7 +57,7 @@ impl Shape {
             Some(name) => Label::Column(naming(name, "")?),
             None => {
                 let name = options.label.as_deref().unwrap_or("edge");
-                Label::Fixed { name: name.to_owned(), dwitlit_id: escape_name(name)?.into() }
+                Label::Fixed { name: name.trim().to_owned(), dwitlit_id: escape_name(name)?.into() }
             }
         };
         Ok(Self::Relation {
@@ -113,7 +113,7 @@ impl Plan {
             db.check_cancel()?;
             let Ok(row) = row else { return Ok(ControlFlow::Continue(())) };
             for (column, cell) in row.cells().filter(|(_, cell)| cell.kind != Kind::Json) {
-                if let Some(evidence) = open[column].take_if(|it| !it.add(cell.text.trim())) {
+                if let Some(evidence) = open[column].take_if(|it| !it.add(trimmed(cell.text))) {
                     open_count -= 1;
                     if evidence.has_numbers {
                         context.warn(format_args!(
@@ -157,7 +157,7 @@ impl Plan {
                     Label::Column(naming) => self.name(naming, row, |id| entry.reset(id))?,
                     Label::Fixed { name, dwitlit_id } => {
                         entry.reset(dwitlit_id);
-                        fixed_label = self.columns.label.map(|column| (column, name.trim()));
+                        fixed_label = self.columns.label.map(|column| (column, &**name));
                     }
                 }
                 for end in ends {
@@ -189,7 +189,7 @@ impl Plan {
     #[inline]
     fn name(&self, naming: &Naming, row: &Row, take: impl FnOnce(&str)) -> Result<(), String> {
         let column = &self.columns.names[naming.column];
-        match row.get(naming.column).filter(|cell| !cell.text.trim().is_empty()) {
+        match row.get(naming.column).filter(|cell| !trimmed(cell.text).is_empty()) {
             Some(cell) => with_id(&naming.prefix, cell, take)
                 .map_err(|it| format!("the column {column:?}: {it}")),
             None => Err(format!("the column {column:?} is empty")),
@@ -200,7 +200,7 @@ impl Plan {
     fn names(&self, naming: &Naming, row: &Row, mut take: impl FnMut(&str)) -> Result<(), String> {
         let failed =
             |reason| format!("the column {:?}: {reason}", self.columns.names[naming.column]);
-        let mut give = |cell: Cell<'_>| match cell.text.trim() {
+        let mut give = |cell: Cell<'_>| match trimmed(cell.text) {
             "" => Ok(()),
             _ => with_id(&naming.prefix, cell, &mut take).map_err(failed),
         };
@@ -226,7 +226,7 @@ pub fn with_id(prefix: &str, cell: Cell<'_>, take: impl FnOnce(&str)) -> Result<
         return Err(format!("{:.40} is no name", cell.text));
     }
     let joined;
-    let mut name = cell.text.trim();
+    let mut name = trimmed(cell.text);
     if !prefix.is_empty() {
         joined = [prefix, name].concat();
         name = &joined;
@@ -246,7 +246,7 @@ impl Field {
             }
             (Some(ColumnType::Number), _, Some(notation))
             | (None, Kind::Untyped, Some(notation)) => {
-                numbers::read(text.trim(), notation)?.write(data);
+                numbers::read(trimmed(text), notation)?.write(data);
             }
             _ => serde_json::to_writer(data, text).ok()?,
         }

@@ -86,8 +86,19 @@ impl Row {
     /// Whether it starts as the sum below a spreadsheet's table does.
     #[inline]
     pub fn is_total(&self) -> bool {
-        let first = self.cells().next().map_or("", |(_, cell)| cell.text.trim_end_matches(':'));
-        ["total", "totals", "grand total"].iter().any(|word| first.eq_ignore_ascii_case(word))
+        let first = self.cells.first().map_or("", |(_, _, at)| &self.text[at.clone()]);
+        let words = ["total", "total:", "totals", "grand total"];
+        first.starts_with(['T', 't', 'G'])
+            && words.iter().any(|word| first.eq_ignore_ascii_case(word))
+    }
+}
+
+/// Like `trim`, and quick for the many cells that have nothing to trim.
+#[inline]
+pub fn trimmed(text: &str) -> &str {
+    match text.as_bytes() {
+        [first, .., last] if first.is_ascii_graphic() && last.is_ascii_graphic() => text,
+        _ => text.trim(),
     }
 }
 

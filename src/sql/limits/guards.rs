@@ -190,7 +190,10 @@ impl Guards {
 
     pub fn add(&self, connection: &Connection, functions: &[Function]) -> rusqlite::Result<()> {
         for &(name, counts, work) in functions {
-            let mut flags = FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC;
+            // A view may call only innocuous functions, as the originals are.
+            let mut flags = FunctionFlags::SQLITE_UTF8
+                | FunctionFlags::SQLITE_DETERMINISTIC
+                | FunctionFlags::SQLITE_INNOCUOUS;
             if is_json(name) {
                 flags |= FunctionFlags::SQLITE_SUBTYPE | FunctionFlags::SQLITE_RESULT_SUBTYPE;
             }

@@ -46,9 +46,7 @@ fn change(tx: &mut Transaction, rng: &mut Rng, names: usize, relations: &mut Vec
         let ends = [(); 2].map(|()| rng.usize(..names).to_string());
         let is_specific = rng.u8(..3) == 0;
         let links = ends.each_ref().map(|name| match is_specific {
-            true => {
-                Link::specific(name, tx.set_data_node(name, &[], b"", None).unwrap().unwrap())
-            }
+            true => Link::specific(name, tx.set_data_node(name, &[], b"", None).unwrap().unwrap()),
             false => Link::general(name),
         });
         // Quarters add up exactly, and few values make ties and sums of zero common.

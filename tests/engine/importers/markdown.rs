@@ -70,7 +70,7 @@ fn a_field_that_cannot_be_read_stays_text_and_costs_no_other() {
             r#"a [tag/a|tag/b] {{"made":"{value}","tags":["a","b"],"text":"body","up":1}}"#
         );
         assert_eq!(imported("a.md", &note, &Import::default()), [expected]);
-        assert!(warnings("a.md", &note, &Import::default()).contains(r#""made" is not YAML"#));
+        assert!(warnings("a.md", &note, &Import::default()).contains(r#""made" was kept as text"#));
     }
     let prose = "---\nNo fields here\n---\nbody";
     assert!(warnings("a.md", prose, &Import::default()).contains("front matter was kept as text"));
@@ -85,7 +85,7 @@ fn tags_and_links_are_read_as_they_are_meant() {
         ("US$5, [[A]], US$10 and $5-$9 #b, but $x [[C]] y$", "A|tag/b"),
         ("[c](C%23.md) [d](D.md#part) [[US$5]]", "C#|D|US$5"),
     ] {
-        let note = &imported("a.md", text, &Import::default())[0];
-        assert!(note.starts_with(&format!("a [{links}] ")), "{note}");
+        let note = &imported("n.md", text, &Import::default())[0];
+        assert!(note.starts_with(&format!("n [{links}] ")), "{note}");
     }
 }

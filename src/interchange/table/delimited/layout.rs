@@ -13,7 +13,7 @@ use crate::interchange::limits::table::{SAMPLE_BYTES, SAMPLE_ROWS};
 use crate::interchange::table::advice::is_usual_heading;
 use crate::interchange::table::columns::{Columns, is_same};
 use crate::interchange::table::marks;
-use crate::interchange::table::row::Kind;
+use crate::interchange::table::row::{Kind, trimmed};
 use crate::{Error, Result};
 
 pub struct Layout {
@@ -30,8 +30,13 @@ pub struct Layout {
     pub warnings: Vec<String>,
 }
 
+#[inline]
 pub fn is_blank(row: &StringRecord) -> bool {
-    row.as_slice().trim_start().is_empty()
+    trimmed(row.as_slice()).is_empty()
+}
+
+fn is_comment(row: &StringRecord, separator: u8) -> bool {
+    row[0].starts_with("# ") || separator == b' ' && row[0].starts_with('#')
 }
 
 /// The first rows, as one separator cuts them.
@@ -57,7 +62,7 @@ impl Reading {
             }
         }
         let mut counts = HashMap::<_, usize>::new();
-        for (row, _) in rows.iter().filter(|(row, _)| !row[0].starts_with("# ")) {
+        for (row, _) in rows.iter().filter(|(row, _)| !is_comment(row, separator)) {
             *counts.entry(row.len()).or_default() += 1;
         }
         let (agreeing, width) =
@@ -79,7 +84,10 @@ impl Reading {
             })
         };
         let is_title = |row: &StringRecord| {
-            row.len() < self.width || filled(row) < self.width.min(2) || row[0].starts_with("# ")
+            // One cell is a title, unless it is the header of a column beside pandas' unnamed index.
+            let has_one_cell =
+                filled(row) < self.width.min(2) && !(row.len() == 2 && row[0].is_empty());
+            row.len() < self.width || has_one_cell || is_comment(row, self.separator)
         };
         let mut rows = self.rows.iter().map(|(row, _)| row);
         let whole = rows.clone().position(|row| has_names(row) && !is_title(row));

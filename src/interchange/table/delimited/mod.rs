@@ -9,7 +9,7 @@ use std::ops::ControlFlow;
 
 pub use layout::Layout;
 
-use super::row::{Kind, Row};
+use super::row::{Kind, Row, trimmed};
 use super::{Columns, Table, Visitor, marks};
 use crate::interchange::Import;
 use crate::interchange::decoded::Decoded;
@@ -99,7 +99,7 @@ impl Table for Delimited {
                 Records::new(&mut *input.text, start, layout.separator, layout.has_quoting)?;
             while let Some(record) = records.next()? {
                 let position = Position::Line(record.start.line());
-                let has_quotes = layout.has_quoting && record.text.contains(&b'"');
+                let has_quotes = layout.has_quoting && record.has_quotes;
                 let flaw =
                     has_quotes.then(|| quotes::flaw(record.text, layout.separator)).flatten();
                 // What a stray quote has swallowed is read again, from the row's second line.
@@ -184,7 +184,7 @@ fn fill(
     for (column, (cell, &kind)) in record.cells.iter().zip(&layout.kinds).enumerate() {
         let cell = if has_guards { marks::unguarded(cell) } else { cell };
         match kind {
-            Kind::Untyped => row.push(column, kind, cell.trim()),
+            Kind::Untyped => row.push(column, kind, trimmed(cell)),
             Kind::Text => row.push(column, kind, cell),
             Kind::Json if cell.trim().is_empty() => {}
             Kind::Json => serde_json::from_str(cell)

@@ -29,6 +29,8 @@ struct Recorder<'a> {
     kept: Vec<u8>,
     /// Where the present record starts in `kept`.
     start: usize,
+    /// Whether a quote has been read at all. If not, no record needs to be searched for one.
+    has_quotes: bool,
 }
 
 impl Read for Recorder<'_> {
@@ -36,6 +38,7 @@ impl Read for Recorder<'_> {
         self.kept.drain(..std::mem::take(&mut self.start));
         let len = if self.kept.len() as u64 > ROW_BYTES { 0 } else { self.file.read(buffer)? };
         self.kept.extend_from_slice(&buffer[..len]);
+        self.has_quotes = self.has_quotes || buffer[..len].contains(&b'"');
         Ok(len)
     }
 }
@@ -60,6 +63,7 @@ pub struct Record<'a> {
     /// Without the line ends around it.
     pub text: &'a [u8],
     pub start: Mark,
+    pub has_quotes: bool,
     pub is_too_long: bool,
 }
 
@@ -71,7 +75,11 @@ impl<'a> Records<'a> {
         has_quoting: bool,
     ) -> Result<Self> {
         file.seek(SeekFrom::Start(origin.offset)).map_err(input_error)?;
-        let reader = reader(separator, has_quoting, Recorder { file, kept: Vec::new(), start: 0 });
+        let reader = reader(
+            separator,
+            has_quoting,
+            Recorder { file, kept: Vec::new(), start: 0, has_quotes: false },
+        );
         Ok(Self { reader, origin, cells: StringRecord::new(), last_len: 0 })
     }
 
@@ -81,7 +89,7 @@ impl<'a> Records<'a> {
         let before = self.reader.position().clone();
         let outcome = self.reader.read_record(&mut self.cells);
         self.last_len = (self.reader.position().byte() - before.byte()) as usize;
-        let Recorder { kept, start, .. } = self.reader.get_ref();
+        let Recorder { kept, start, has_quotes, .. } = self.reader.get_ref();
         let text = &kept[*start..][..self.last_len];
         // The parser steps over empty lines.
         let empty_lines = text.iter().take_while(|&&byte| byte == b'\n').count();
@@ -95,7 +103,8 @@ impl<'a> Records<'a> {
         }
         let text = &text[empty_lines..];
         let text = text.strip_suffix(b"\n").unwrap_or(text);
-        Ok(Some(Record { cells: &self.cells, text, start, is_too_long }))
+        let has_quotes = *has_quotes && text.contains(&b'"');
+        Ok(Some(Record { cells: &self.cells, text, start, has_quotes, is_too_long }))
     }
 }
 
