@@ -1,4 +1,5 @@
-//! The time and the heap that importing takes, at one and at ten million rows.
+//! The time and the heap that importing takes, at one and at ten million rows, and then replacing
+//! the import after one row in a hundred has changed.
 
 #[allow(unsafe_code)]
 #[path = "support/heap.rs"]
@@ -12,12 +13,12 @@ use std::path::Path;
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
-use dwitlit::Database;
 use dwitlit::interchange::Import;
+use dwitlit::{Database, Readable};
 
 const SIZES: [u64; 2] = [1_000_000, 10_000_000];
 /// The time of the quickest counts.
-const RUNS: usize = 3;
+const RUNS: usize = 2;
 
 #[derive(Clone, Copy)]
 enum Kind {
@@ -48,7 +49,7 @@ impl Kind {
         import
     }
 
-    fn write(self, path: &Path, rows: u64) -> Result<()> {
+    fn write(self, path: &Path, rows: u64, is_edited: bool) -> Result<()> {
         let (mut file, mut rng) =
             (BufWriter::new(File::create(path)?), fastrand::Rng::with_seed(1));
         match self {
@@ -57,15 +58,16 @@ impl Kind {
             Self::Triples => {}
         }
         for n in 0..rows {
+            let edit = if is_edited && n % 100 == 0 { "x" } else { "" };
             match self {
                 Self::Edges => {
                     let names = rows / 5;
                     let target = (names as f64 * rng.f64().powi(2)) as u64;
-                    writeln!(file, "user{},user{target}", rng.u64(..names))?;
+                    writeln!(file, "user{},user{target}{edit}", rng.u64(..names))?;
                 }
-                Self::Records => writeln!(file, "u{n},u{},{}", rng.u64(..rows), rng.u16(..))?,
+                Self::Records => writeln!(file, "u{n},u{}{edit},{}", rng.u64(..rows), rng.u16(..))?,
                 Self::Triples => {
-                    writeln!(file, "<urn:u:{n}> <urn:knows> <urn:u:{}> .", rng.u64(..rows))?;
+                    writeln!(file, "<urn:u:{n}> <urn:knows> <urn:u:{}{edit}> .", rng.u64(..rows))?;
                 }
             }
         }
@@ -73,44 +75,60 @@ impl Kind {
     }
 }
 
+#[derive(Clone, Copy)]
 struct Cost {
     seconds: f64,
     heap: f64,
+    file_bytes: f64,
 }
 
-fn measure(kind: Kind, rows: u64) -> Result<Cost> {
+/// Of the first import, and of the replacement.
+fn measure(kind: Kind, rows: u64) -> Result<[Cost; 2]> {
     let folder = support::scratch();
-    let (input, output) = (folder.path().join("rows"), folder.path().join("db"));
-    kind.write(&input, rows)?;
-    let mut cost = Cost { seconds: f64::INFINITY, heap: 0.0 };
+    let [first, edited, output] = ["first", "edited", "db"].map(|name| folder.path().join(name));
+    kind.write(&first, rows, false)?;
+    kind.write(&edited, rows, true)?;
+    let mut import = kind.options();
+    import.name = Some("rows".into());
+    import.replace = true;
+    let mut costs = [Cost { seconds: f64::INFINITY, heap: 0.0, file_bytes: 0.0 }; 2];
     for _ in 0..RUNS {
-        let started = Instant::now();
-        let heap = heap::peak_of(|| {
-            let report = kind.options().run(&Database::open(&output)?, &input, |_| ())?.report;
-            ensure!(report.added + report.existing == rows);
-            Ok(())
-        })?;
-        cost.seconds = cost.seconds.min(started.elapsed().as_secs_f64());
-        cost.heap = cost.heap.max(heap);
+        for (input, cost) in [&first, &edited].into_iter().zip(&mut costs) {
+            let started = Instant::now();
+            let heap = heap::peak_of(|| {
+                let db = Database::open(&output)?;
+                let report = import.run(&db, input, |_| ())?.report;
+                ensure!(report.added + report.existing == rows);
+                ensure!(db.stats().nodes.abs_diff(rows) < rows / 1000);
+                Ok(())
+            })?;
+            cost.seconds = cost.seconds.min(started.elapsed().as_secs_f64());
+            cost.heap = cost.heap.max(heap);
+            cost.file_bytes = output.metadata()?.len() as f64;
+        }
         std::fs::remove_file(&output)?;
     }
-    Ok(cost)
+    Ok(costs)
 }
 
 fn main() -> Result<()> {
-    let [few, many] = SIZES;
-    println!("| | {few} rows | {many} rows | growth for each row | peak heap |");
-    println!("| --- | --: | --: | --: | --: |");
+    println!("| | rows | import | for each row | heap | replacing 1% | heap | the file grows by |");
+    println!("| --- |{}", " --: |".repeat(7));
     for kind in [Kind::Edges, Kind::Records, Kind::Triples] {
-        let (small, large) = (measure(kind, few)?, measure(kind, many)?);
-        let growth = (large.seconds / many as f64) / (small.seconds / few as f64);
-        println!(
-            "| {} | {:.1} s | {:.0} s | {growth:.1}× | {:.0} MiB |",
-            kind.title(),
-            small.seconds,
-            large.seconds,
-            small.heap.max(large.heap) / f64::from(1 << 20)
-        );
+        for rows in SIZES {
+            let [first, again] = measure(kind, rows)?;
+            let mebibytes = |cost: Cost| cost.heap / f64::from(1 << 20);
+            println!(
+                "| {} | {rows} | {:.1} s | {:.2} µs | {:.0} MiB | {:.1} s | {:.0} MiB | {:.1}% |",
+                kind.title(),
+                first.seconds,
+                first.seconds * 1e6 / rows as f64,
+                mebibytes(first),
+                again.seconds,
+                mebibytes(again),
+                (again.file_bytes / first.file_bytes - 1.0) * 100.0
+            );
+        }
     }
     Ok(())
 }

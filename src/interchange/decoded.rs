@@ -89,6 +89,7 @@ fn convert(
 }
 
 impl Decoded {
+    #[cfg(any(feature = "csv", feature = "markdown", feature = "bibtex"))]
     pub fn new(file: File, label: Option<&str>) -> Result<Self> {
         Self::with_returns(file, label, Returns::EndLines)
     }

@@ -124,9 +124,17 @@ impl Import {
             let copy = NamedFile::reserve()?;
             db.backup(&copy.path)?;
             let copy = Options::new().durability(Durability::Buffered).open(&copy.path)?;
-            let options = Self { dry_run: false, ..self.clone() };
-            return options.run_prepared(&copy.cancelled_with(db), input, progress);
+            return self.write_into(&copy.cancelled_with(db), input, progress);
         }
+        self.write_into(db, input, progress)
+    }
+
+    fn write_into(
+        &self,
+        db: &Database,
+        input: Prepared,
+        progress: &mut dyn FnMut(f64),
+    ) -> Result<Imported> {
         let options = Self { format: Some(input.format), ..self.clone() };
         let named = Named::new(db, &options, self.name.clone().or(input.name.clone()))?;
         let context = &mut Context {
@@ -137,6 +145,17 @@ impl Import {
             ..Context::new(progress)
         };
         let report = self.read(db, input, context)?;
+        if report.skipped > 0 && report.removed > 0 {
+            context.warn(
+                "what was skipped counts as gone from the file, so its earlier nodes were removed",
+            );
+        }
+        if self.adopt && report.added > 0 && report.existing > 0 {
+            context.warn(format_args!(
+                "{} of the file's nodes were not there to adopt; any older versions of them belong to no import",
+                report.added
+            ));
+        }
         Ok(Imported { report, warnings: std::mem::take(&mut context.warnings) })
     }
 

@@ -51,7 +51,9 @@ impl Named {
     ) -> Result<()> {
         let is_empty = report.added + report.existing == 0;
         if is_empty && self.rules.replaces {
-            self.refuse_to_wipe(tx, "it is empty")?;
+            let or_bad =
+                if context.skips_bad { ", or --skip-bad has left all of it out" } else { "" };
+            self.refuse_to_wipe(tx, &format!("it is empty{or_bad}"))?;
         }
         let earlier = self.earlier.as_ref().map(|earlier| &earlier.options);
         let options = &self.description.options;
@@ -64,8 +66,15 @@ impl Named {
             self.refuse_to_wipe(tx, &cause)?;
         }
         let commit_before = tx.last_commit().number;
-        let Settled { removed, left } =
-            tx.changing(|writer| writer.end_intake(self.description.encode()))?;
+        let Settled { removed, left } = match tx
+            .changing(|writer| writer.end_intake(self.description.encode()))
+        {
+            Err(error @ Error::NotUnique { .. }) => {
+                let cause = "the file still has the older one, or another import or a specific link keeps it";
+                return Err(Error::input("the input", format_args!("{error}, and {cause}")));
+            }
+            settled => settled?,
+        };
         report.removed = removed;
         report.commit_before = (removed > 0).then_some(commit_before.0);
         if self.rules.replaces {
@@ -74,7 +83,7 @@ impl Named {
         } else {
             report.stale = left.len();
         }
-        if let Some(earlier) = earlier.filter(|it| it.arguments() != options.arguments())
+        if let Some(earlier) = earlier.filter(|it| shape(it) != shape(options))
             && report.removed + report.stale > 0
         {
             context.warn(format_args!(
@@ -105,6 +114,12 @@ impl Named {
             )),
         }
     }
+}
+
+/// The options that say which nodes a file becomes, rather than how its values are read.
+fn shape(options: &Import) -> impl PartialEq {
+    let Import { table, key, edges, label, label_column, prefix, .. } = options;
+    (table, key, edges, label, label_column, prefix)
 }
 
 /// Names the first few stale nodes that specific links have kept from being removed.

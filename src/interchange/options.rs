@@ -72,6 +72,10 @@ pub struct Import {
     /// For a table: what counts as an empty cell, such as `NA`.
     #[serde(skip_serializing_if = "is_default")]
     pub nulls: Vec<String>,
+    /// For a table: `.` or `,` as the decimal sign, where that should not be told from the content.
+    /// The other one then stands between thousands.
+    #[serde(skip_serializing_if = "is_default")]
+    pub decimal: Option<char>,
     /// The name to remember the import under, where that is not the file's or the folder's own.
     #[serde(skip_serializing_if = "is_default")]
     pub name: Option<String>,
@@ -146,6 +150,7 @@ impl Import {
         let (has_key, has_edges) = (self.key.is_some(), self.edges.is_some());
         let is_for_tables = self.has_shape()
             || self.table.is_some()
+            || self.decimal.is_some()
             || !(self.types.is_empty() && self.columns.is_empty() && self.nulls.is_empty());
         let is_table = format == Csv || is_for_tables && is(&[JsonLines, Sqlite]);
         Some(match () {
@@ -156,6 +161,9 @@ impl Import {
             }
             () if self.label.is_some() && self.label_column.is_some() => {
                 "give --label or --label-column, not both"
+            }
+            () if self.decimal.is_some_and(|sign| !".,".contains(sign)) => {
+                "--decimal is a point or a comma"
             }
             () if self.force && !self.replace => "--force needs --replace",
             () if is_for_tables && !is_table => {
@@ -211,6 +219,7 @@ impl Import {
         self.nulls.iter().for_each(|null| add("null", Some(null)));
         let separator = self.separator.map(|sign| sign.to_string().replace('\t', "tab"));
         add("separator", separator.as_deref());
+        add("decimal", self.decimal.map(String::from).as_deref());
         add("encoding", self.encoding.as_deref());
         add("base", self.base.as_deref());
         add("as", self.name.as_deref());

@@ -77,6 +77,7 @@ test("a hub expands a page at a time, to 2,000 places", async (t) => {
     await page.getByRole("button", { name: "Expand more" }).click();
   }
   await summary("2,026 places");
+  await summary("Some edges of hub are not drawn yet");
 });
 
 test("the console's rows link to nodes, and download with their text as text", async (t) => {

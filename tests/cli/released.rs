@@ -121,3 +121,25 @@ fn a_released_tool_reads_a_file_rightly_or_refuses_it_wherever_a_kill_cut_its_up
     }
     assert!(refusals > 0);
 }
+
+#[test]
+#[ignore = "needs DWITLIT_RELEASED_TOOL"]
+fn a_released_tool_imports_through_this_ones_server_and_the_other_way_round() {
+    for (server, client) in [(Tool::This, Tool::Released), (Tool::Released, Tool::This)] {
+        let shell = Shell::new();
+        shell.write("a.csv", "id\na\n");
+        let served = Served::spawn(server.command(&shell, "serve db --listen 127.0.0.1:0"));
+        let said = client.ok(&shell, &format!("import {} a.csv --key id", served.url));
+        assert_eq!(said, "added 1 node; 0 already there\n");
+    }
+}
+
+#[test]
+#[ignore = "needs DWITLIT_RELEASED_TOOL"]
+fn what_a_released_tool_imported_is_replaced_once_it_is_adopted() {
+    let shell = with_released_chain();
+    shell.ok("import db edges.csv --edges a,b --adopt");
+    shell.write("edges.csv", "a,b\nn0,n1\n");
+    assert!(shell.ok("import db edges.csv --edges a,b --replace").ends_with("; 4999 removed\n"));
+    shell.ok("check db");
+}

@@ -43,3 +43,41 @@ impl Writer {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::encoding::put_varints;
+    use crate::engine::query::imports::Holdings;
+    use crate::{Database, Error, NodeId, NodeQuery, Readable};
+
+    fn remember(db: &Database, name: &str, holdings: &[u8]) {
+        db.write(|tx| tx.writer().remember(name, holdings)).unwrap();
+    }
+
+    #[test]
+    fn the_chain_stays_short_and_has_the_newest_of_each_name() {
+        let db = Database::in_memory();
+        let holdings = |round: u8| Holdings { description: vec![round], ..Holdings::default() };
+        for round in 0..100 {
+            remember(&db, ["a", "b", "c"][usize::from(round % 3)], &holdings(round).encode());
+        }
+        let snapshot = db.snapshot().unwrap();
+        let (imports, log) = (Imports::of(snapshot.state()).unwrap(), &snapshot.state().log);
+        let newest = |name| imports.holdings(log, name).unwrap().unwrap().description[0];
+        assert_eq!(["a", "b", "c"].map(newest), [99, 97, 98]);
+        assert!(imports.records <= 8, "{}", imports.records);
+    }
+
+    #[test]
+    fn holdings_with_more_nodes_than_the_file_can_have_are_damage() {
+        for run in [[1, 1 << 50], [u64::MAX >> 1, 1]] {
+            let (db, mut holdings) = (Database::in_memory(), vec![0, 1]);
+            put_varints(&mut holdings, run.into_iter().chain([0]));
+            remember(&db, "a", &holdings);
+            let listed = db.select_nodes(NodeQuery::imported("a")).collect::<Result<Vec<NodeId>>>();
+            assert!(matches!(listed, Err(Error::Corrupt { .. })), "{listed:?}");
+            assert_eq!(db.check().unwrap().problems.len(), 1);
+        }
+    }
+}

@@ -140,18 +140,22 @@ impl Survey {
     /// The columns of an edge's ends, if it looks like a list of edges.
     fn ends(&self, names: &[String], has_header: bool) -> Option<[usize; 2]> {
         let is_filled = |&column: &usize| self.columns[column].named * 10 >= self.rows * 9;
-        if has_header {
-            let called =
-                |word| names.iter().position(|name| is_called(name, word)).filter(is_filled);
-            return ENDS.iter().find_map(|[from, to]| Some([called(from)?, called(to)?]));
+        let called = |word| names.iter().position(|name| is_called(name, word)).filter(is_filled);
+        let named = ENDS.iter().find_map(|[from, to]| Some([called(from)?, called(to)?]));
+        if has_header && named.is_some() {
+            return named;
         }
         let [first, second, ..] = &self.columns[..] else { return None };
         let share_names =
             !first.values.is_disjoint(&second.values) && first.fractions + second.fractions == 0;
-        let has_no_key = names.len() == 2 && !first.is_unique() && !second.is_unique();
-        Some([0, 1]).filter(|ends| {
-            (share_names && names.len() <= 4 || has_no_key) && ends.iter().all(is_filled)
-        })
+        let has_no_key = !first.is_unique() && !second.is_unique();
+        let is_edge_list = if has_header {
+            // Two columns of counts share values too.
+            share_names && has_no_key && !first.is_numbers()
+        } else {
+            share_names || has_no_key && names.len() == 2
+        };
+        Some([0, 1]).filter(|ends| is_edge_list && names.len() <= 4 && ends.iter().all(is_filled))
     }
 
     /// The column that names the rows best.
@@ -161,7 +165,14 @@ impl Survey {
             let is_unique = profile.sampled > 0 && profile.is_unique();
             let usual = KEYS.iter().rev().position(|word| bare(&names[column]) == *word);
             let distinct = if is_unique { 0 } else { profile.values.len() };
-            (profile.named, profile.fractions == 0, is_unique, usual, distinct)
+            (
+                profile.named,
+                profile.fractions == 0,
+                is_unique,
+                usual,
+                is_unique || !profile.is_numbers(),
+                distinct,
+            )
         };
         // The last of equals wins.
         (0..names.len()).rev().max_by_key(merit).unwrap_or(0)
@@ -231,22 +242,28 @@ pub fn refusal(
     let earlier = context.named.as_ref().and_then(|named| named.earlier.as_ref());
     let suggestion = match earlier.map(|it| &it.options).filter(|it| it.has_shape()) {
         Some(earlier) if earlier.table == options.table || earlier.table.is_none() => {
-            let Import { name, replace, force, adopt, dry_run, .. } = options.clone();
+            let Import { name, replace, force, adopt, dry_run, table, mut nulls, .. } =
+                options.clone();
+            nulls.extend(earlier.nulls.iter().filter(|it| !options.nulls.contains(it)).cloned());
+            let skip_bad = options.skip_bad || earlier.skip_bad;
             Import {
                 name,
                 replace,
                 force,
                 adopt,
                 dry_run,
-                table: options.table.clone(),
+                table,
+                nulls,
+                skip_bad,
                 ..earlier.clone()
             }
         }
         _ => suggestion(db, table, options)?,
     };
     let reason = format!(
-        "it is a table with the columns {:.900}. --key COLUMN makes each row a node, and --edges FROM,TO a relation. \
+        "{} with the columns {:.900}. --key COLUMN makes each row a node, and --edges FROM,TO a relation. \
          Try: dwitlit import DB FILE {}",
+        table.introduction(),
         listed(&table.columns().names),
         suggestion.arguments(),
     );

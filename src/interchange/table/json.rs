@@ -156,7 +156,7 @@ impl Window<'_> {
                     self.take(len);
                     return Ok(outcome);
                 }
-                Some(Err(error)) if is_at_end || !error.is_eof() => {
+                Some(Err(error)) if is_at_end || !reaches_end(&error, self.rest()) => {
                     let reason = format!(
                         "this is not JSON: {} on line {}",
                         cause(&error),
@@ -169,6 +169,13 @@ impl Window<'_> {
             }
         }
     }
+}
+
+/// Whether more text might mend the error. A number that is cut off counts as malformed, not as early.
+fn reaches_end(error: &serde_json::Error, text: &[u8]) -> bool {
+    let lines_above =
+        text.split_inclusive(|&byte| byte == b'\n').take(error.line().saturating_sub(1));
+    error.is_eof() || lines_above.map(<[u8]>::len).sum::<usize>() + error.column() >= text.len()
 }
 
 /// Without its place, which is one within the row.
@@ -200,6 +207,10 @@ fn each_row(input: &mut Decoded, visit: MembersVisitor<'_>) -> Result<()> {
     };
     let holds_rows =
         |rest: &[u8]| matches!(rest.trim_ascii_start().first(), Some(b'{' | b'[' | b']'));
+    // The next sign after a `[` must be in the window too.
+    if window.peek()? == Some(b'[') {
+        window.grow()?;
+    }
     if !(window.peek()? == Some(b'[') && holds_rows(&window.rest()[1..])) {
         while window.peek()?.is_some() && row(window, window.line(), false)?.is_continue() {}
         return Ok(());

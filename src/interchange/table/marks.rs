@@ -29,7 +29,7 @@ pub(super) fn unmarked(heading: &str) -> (&str, Kind) {
 /// Whether a spreadsheet would run this text, but for any apostrophes at its start.
 fn is_formula(text: &str) -> bool {
     let text = text.trim_start_matches('\'');
-    let is_number = || super::numbers::is_plain(text);
+    let is_number = || super::numbers::is_plain(&text.replace(',', "."));
     text.starts_with(['\t', '\r'])
         || text.trim_start().starts_with(['=', '+', '-', '@']) && !is_number()
 }

@@ -52,6 +52,11 @@ trait Table: Send {
         Vec::new()
     }
 
+    /// The start of a message about it.
+    fn introduction(&self) -> String {
+        "it is a table".into()
+    }
+
     /// `None` if its cells have types of their own.
     fn layout(&self) -> Option<&delimited::Layout> {
         None

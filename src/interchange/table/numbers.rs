@@ -14,6 +14,10 @@ pub enum Notation {
 impl Notation {
     const BOTH: [Self; 2] = [Self::Point, Self::Comma];
 
+    pub fn with_decimal_sign(sign: char) -> Self {
+        if sign == ',' { Self::Comma } else { Self::Point }
+    }
+
     /// The decimal sign, and the one between thousands.
     fn signs(self) -> (char, char) {
         if self == Self::Point { ('.', ',') } else { (',', '.') }
@@ -130,6 +134,12 @@ impl Evidence {
         evidence
     }
 
+    /// For a column that can only be in one notation.
+    pub fn limited_to(notation: Notation, is_stated: bool) -> Self {
+        let fits = Notation::BOTH.map(|own| Fit { is_broken: own != notation, ..Fit::default() });
+        Self { is_stated, fits, ..Self::default() }
+    }
+
     /// Says whether the column can still be numbers.
     #[inline]
     pub fn add(&mut self, cell: &str) -> bool {
@@ -137,7 +147,9 @@ impl Evidence {
             let counts = |number: &Number<'_>| self.is_stated || !number.is_code(cell);
             let numbers = Notation::BOTH.map(|notation| read(cell, notation).filter(counts));
             // Its row is refused later, and says nothing of the others.
-            if self.is_stated && numbers.iter().all(Option::is_none) {
+            let fits_none =
+                self.fits.iter().zip(&numbers).all(|(fit, it)| fit.is_broken || it.is_none());
+            if self.is_stated && fits_none {
                 return true;
             }
             for ((fit, number), notation) in self.fits.iter_mut().zip(numbers).zip(Notation::BOTH) {

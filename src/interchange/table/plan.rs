@@ -41,6 +41,8 @@ pub struct Plan {
     shape: Shape,
     /// By column. A relation's ends and label have none.
     fields: Vec<Option<Field>>,
+    /// That of all numbers, if the user has stated it.
+    notation: Option<Notation>,
 }
 
 impl Shape {
@@ -86,7 +88,12 @@ impl Plan {
                 field.stated = Some(*kind);
             }
         }
-        Ok(Self { columns, shape, fields })
+        Ok(Self {
+            columns,
+            shape,
+            fields,
+            notation: options.decimal.map(Notation::with_decimal_sign),
+        })
     }
 
     /// Finds out which columns are numbers, and says what share of the import that has been.
@@ -97,14 +104,17 @@ impl Plan {
         row: &mut Row,
         context: &mut Context<'_>,
     ) -> Result<f64> {
-        let is_typed = table.layout().is_none();
         let is_comma_separated = table.layout().is_none_or(|layout| layout.separator == b',');
-        let evidence = |field: &Option<Field>| match field.as_ref()?.stated {
-            Some(ColumnType::Number) => Some(Evidence::new(true, is_comma_separated)),
-            None if !is_typed => Some(Evidence::new(false, is_comma_separated)),
+        let fresh = |is_stated| match self.notation {
+            Some(notation) => Evidence::limited_to(notation, is_stated),
+            None => Evidence::new(is_stated, is_comma_separated),
+        };
+        let evidence = |(column, field): (usize, &Option<Field>)| match field.as_ref()?.stated {
+            Some(ColumnType::Number) => Some(fresh(true)),
+            None if table.layout()?.kinds[column] == Kind::Untyped => Some(fresh(false)),
             _ => None,
         };
-        let mut open = Vec::from_iter(self.fields.iter().map(evidence));
+        let mut open = Vec::from_iter(self.fields.iter().enumerate().map(evidence));
         let (mut open_count, mut rows) = (open.iter().flatten().count(), 0u64);
         if open_count == 0 {
             return Ok(0.0);
@@ -115,10 +125,11 @@ impl Plan {
             for (column, cell) in row.cells().filter(|(_, cell)| cell.kind != Kind::Json) {
                 if let Some(evidence) = open[column].take_if(|it| !it.add(trimmed(cell.text))) {
                     open_count -= 1;
+                    let is_marker = !cell.text.contains(|c: char| c.is_ascii_digit());
+                    let hint = if is_marker { "; --null takes such a marker for an empty cell" } else { "" };
                     if evidence.has_numbers {
                         context.warn(format_args!(
-                            "{position}: the column {:?} starts with numbers, but stays text because of {:.40?}; \
-                             --null takes such a marker for an empty cell",
+                            "{position}: the column {:?} starts with numbers, but stays text because of {:.40?}{hint}",
                             self.columns.names[column], cell.text
                         ));
                     }
@@ -135,8 +146,10 @@ impl Plan {
             let (Some(field), Some(evidence)) = (field, evidence) else { continue };
             let (notation, doubt) = evidence.verdict(of_file);
             field.notation = notation;
-            if let Some(doubt) = doubt {
-                context.warn(format_args!("the column {name:?} {doubt}; --type can keep it text"));
+            if let Some(doubt) = doubt.filter(|_| self.notation.is_none()) {
+                context.warn(format_args!(
+                    "the column {name:?} {doubt}; --decimal or --type says otherwise"
+                ));
             }
         }
         Ok(FIRST_PASS)
@@ -192,6 +205,9 @@ impl Plan {
         match row.get(naming.column).filter(|cell| !trimmed(cell.text).is_empty()) {
             Some(cell) => with_id(&naming.prefix, cell, take)
                 .map_err(|it| format!("the column {column:?}: {it}")),
+            None if row.has_nulls() => {
+                Err(format!("the column {column:?} is empty, or has what --null names"))
+            }
             None => Err(format!("the column {column:?} is empty")),
         }
     }

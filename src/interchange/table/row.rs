@@ -79,6 +79,10 @@ impl Row {
         self.cells().find(|(own, _)| *own == column).map(|(_, cell)| cell)
     }
 
+    pub fn has_nulls(&self) -> bool {
+        !self.nulls.is_empty()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.cells.is_empty()
     }

@@ -22,6 +22,8 @@ pub struct Sqlite {
     file: Opened,
     size: u64,
     pub name: String,
+    /// Those of all its file's tables, for a message.
+    names: String,
     columns: Columns,
     query: String,
     /// Set if its values are computed, which can take any time.
@@ -31,8 +33,9 @@ pub struct Sqlite {
     blobs: Option<usize>,
 }
 
-/// The name of the table that is meant, and whether it is a plain one with only stored columns.
-fn choose(file: &Opened, options: &Import) -> Result<(String, bool)> {
+/// The name of the table that is meant, whether it is a plain one with only stored columns, and the
+/// names of all tables.
+fn choose(file: &Opened, options: &Import) -> Result<(String, bool, String)> {
     let sql = "SELECT name, type = 'table' FROM pragma_table_list \
                WHERE schema = 'main' AND type <> 'shadow' AND name NOT LIKE 'sqlite\\_%' ESCAPE '\\' \
                ORDER BY type <> 'table', name";
@@ -58,7 +61,7 @@ fn choose(file: &Opened, options: &Import) -> Result<(String, bool)> {
     let sql = "SELECT count(*) = 0 FROM pragma_table_xinfo(?) WHERE hidden = 2";
     let is_stored = *is_table
         && file.connection.query_row(sql, [name], |row| row.get(0)).map_err(unreadable)?;
-    Ok((name.clone(), is_stored))
+    Ok((name.clone(), is_stored, names))
 }
 
 impl Sqlite {
@@ -67,7 +70,7 @@ impl Sqlite {
         #[allow(unused_mut)] mut file: Opened,
         options: &Import,
     ) -> Result<Self> {
-        let ((name, is_stored), size) = (choose(&file, options)?, file.size()?);
+        let ((name, is_stored, names), size) = (choose(&file, options)?, file.size()?);
         let query = format!("SELECT * FROM \"{}\"", name.replace('"', "\"\""));
         #[cfg(feature = "sql")]
         let confinement = (!is_stored)
@@ -95,6 +98,7 @@ impl Sqlite {
             file,
             size,
             name,
+            names,
             columns,
             query,
             #[cfg(feature = "sql")]
@@ -184,6 +188,10 @@ impl Table for Sqlite {
             }
         }
         self.file.check_unchanged()
+    }
+
+    fn introduction(&self) -> String {
+        format!("it has the tables {:.500}, among them {:.60?}", self.names, self.name)
     }
 
     fn warnings(&self) -> Vec<String> {

@@ -82,6 +82,6 @@ export async function searchView(text) {
   return [
     html("h1", {}, html("span", { class: "faint" }, "Results for "), text),
     ...(found.length ? found : [note("Nothing was found.")]),
-    indexes.length === 0 && note("To search text too, make an index: ", html("code", {}, "dwitlit index create DB words --text data")),
+    indexes.length === 0 && note("To search text too, make an index: ", html("code", {}, `dwitlit index create ${new URL(".", location.href).href.slice(0, -1)} words --text data`)),
   ];
 }

@@ -19,6 +19,7 @@ fn round_trip(file: &str, import: &Import) -> String {
     import_into(&db, "file", file, import).unwrap();
     let (csv, inexact) = exported(&db);
     assert_eq!((imported("out.csv", &csv, import), inexact), (shown(&db), 0), "{file}\n{csv}");
+    assert!(!warnings("out.csv", &csv, import).contains("thousands"), "{csv}");
     csv
 }
 
@@ -33,6 +34,7 @@ fn a_table_comes_back_with_its_own_columns() {
         "\"km\",\"from\",\"none\",\"to\",\"label\"\n-1.50,\"Zürich\",,\"'=A1\",\"train\"\n,\"Bern\",,\"-5\",\"train\"\n"
     );
     round_trip("from,to,label\na,b,train\na,c,other\n", &train);
+    round_trip("k;n;m\na;-1,200;1.200\n", &with(by_key("k"), |it| it.decimal = Some(',')));
     round_trip("1\t2\t0.5\n2\t3\t\n", &edges("1", "2"));
     round_trip("s;p;o\na;is;b\n", &with(edges("s", "o"), |it| it.label_column = Some("p".into())));
     round_trip("a,1\n", &with(by_key("x"), |it| it.columns = vec!["x".into(), "y".into()]));

@@ -36,7 +36,11 @@ fn a_value_that_goes_back_is_the_newest_and_replaces_its_self_under_a_unique_ind
         assert!(error.to_string().contains("both have the key"), "{twice}: {error}");
     }
     set(&db, "note", &[Link::specific("b", 2.into())], b"");
-    assert!(matches!(rows(&db, "a.csv", "a,10 b,2", true), Err(Error::NotUnique { .. })));
+    let error = rows(&db, "a.csv", "a,10 b,2", true).unwrap_err().to_string();
+    assert!(
+        error.contains("b@2 and the new node b") && error.contains("a specific link keeps it"),
+        "{error}"
+    );
     assert_eq!(shown(&db)[..2], before);
 }
 
@@ -184,4 +188,22 @@ fn salvage_finds_the_newest_record_of_each_import() {
         imports(&saved.snapshot().unwrap()).unwrap(),
         imports(&db.snapshot().unwrap()).unwrap()
     );
+}
+
+/// A program wrote the edge `x,y`. Then `e.csv` had `x,y`, `y,z` and `z,x`, and the file was compacted.
+/// `t.ttl` followed, and last `e.csv` was replaced by `x,y`, `z,x` and `x,z`.
+#[test]
+fn the_golden_file_remembers_its_imports() {
+    let scratch = Scratch::holding(include_bytes!("../../golden/imports.dwdb"));
+    let db = scratch.open();
+    assert_eq!(db.check().unwrap().problems, []);
+    assert_eq!(all(db.select_nodes(NodeQuery::imported("e.csv"))), [1, 3, 5].map(NodeId::from));
+    let listed = imports(&db.snapshot().unwrap()).unwrap();
+    assert_eq!(
+        (&listed[0].options.edges, &listed[0].columns[..]),
+        (&edges("a", "b").edges, &["a".into(), "b".into()][..])
+    );
+    import_into(&db, "e.csv", "a,b\nx,z\n", &replacing(edges("a", "b"))).unwrap();
+    import_into(&db, "t.ttl", "_:b <a:p> 1 . # edited", &replacing(Import::default())).unwrap();
+    assert_eq!(all(db.iterate_data_nodes()), [1, 4, 5].map(NodeId::from));
 }

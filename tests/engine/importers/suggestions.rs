@@ -25,6 +25,7 @@ fn the_ends_of_edges_are_known_by_their_usual_names() {
         r#"{"nodes":[{"n":1}],"links":[{"source":1,"target":2}]}"#,
         "--table links --edges source,target",
     );
+    assert_suggests("a,b\nx,y\nx,z\ny,z\n", "--edges a,b");
     assert_suggests("start,end\n1,2\n1,3\n", "--key end");
 }
 
@@ -55,7 +56,10 @@ fn a_file_that_was_imported_before_gets_its_options_back() {
     let (db, import) =
         (Database::in_memory(), with(edges("b", "a"), |it| it.label = Some("is in".into())));
     import_into(&db, "a.csv", "a,b\nx,y\n", &import).unwrap();
-    let error =
-        import_into(&db, "a.csv", "a,b\nx,z\n", &options(|it| it.replace = true)).unwrap_err();
-    assert!(error.to_string().ends_with("FILE --edges b,a --label 'is in' --replace"), "{error}");
+    let rehearsal = with(options(|it| it.replace = true), |it| it.dry_run = true);
+    let error = import_into(&db, "a.csv", "a,b\nx,z\n", &rehearsal).unwrap_err();
+    assert!(
+        error.to_string().ends_with("FILE --edges b,a --label 'is in' --replace --dry-run"),
+        "{error}"
+    );
 }

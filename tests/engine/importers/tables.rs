@@ -151,7 +151,10 @@ fn no_row_is_lost_to_a_stray_quote() {
 #[test]
 fn thousands_are_read_in_the_notation_that_the_file_shows() {
     let stated = with(by_key("k"), |it| it.types = vec![("n".into(), ColumnType::Number)]);
+    let german = with(by_key("k"), |it| it.decimal = Some(','));
     for (text, import, number, doubt) in [
+        ("k;n\na;1.200\n", &german, "1200", ""),
+        ("k,n\na,\"1,2\"\n", &german, "1.2", ""),
         ("k;n;m\na;134.000;51,6\nb;950;7,9\n", &by_key("k"), "134000", ""),
         ("k;n;m\na;1,200;0.5\n", &stated, "1200", ""),
         ("k;n\na;1.234,5\n", &by_key("k"), "1234.5", ""),
@@ -188,4 +191,17 @@ fn columns_can_be_named_and_a_marker_is_an_empty_cell() {
         warnings("a.csv", "id,n\na,1\nTotal,1\n", &by_key("id"))
             .starts_with("line 3: the last row")
     );
+}
+
+#[test]
+fn the_separator_of_a_file_without_a_header_fits_all_its_rows_and_the_given_columns() {
+    let named = with(by_key("id"), |it| it.columns = ["id", "n", "tags"].map(Into::into).into());
+    assert_eq!(imported("a", "a,1,x;y\n", &named), [r#"a [] {"id":"a","n":1,"tags":"x;y"}"#]);
+    assert_eq!(imported("a", "a,b,x\ty\nc,d,\"1\n2\"\n", &edges("1", "2")).len(), 2);
+}
+
+#[test]
+fn a_row_that_is_taken_for_a_comment_is_reported_if_it_may_be_data() {
+    let said = warnings("a.csv", "tag,v,w\n#a,1,2\n# by hand, in May\n#b,1\n", &by_key("tag"));
+    assert!(said.ends_with("as comments: 1, the first on line 4"), "{said}");
 }

@@ -39,6 +39,17 @@ fn json_keeps_its_types_and_nested_values_however_it_was_saved() {
 }
 
 #[test]
+fn a_row_of_json_may_lie_anywhere_in_the_readers_buffer() {
+    let row = r#"{"id":"é\u00e9","n":[-1.5e-3,true,null]}"#;
+    for cut in 0..row.len() + 3 {
+        let text = format!("{}{row}", "\n".repeat((256 << 10) - cut));
+        let import = with(by_key("id"), |it| it.format = Some(interchange::Format::JsonLines));
+        let expected = r#"éé [] {"id":"éé","n":[-1.5e-3,true,null]}"#;
+        assert_eq!(imported("a.json", text, &import), [expected], "{cut}");
+    }
+}
+
+#[test]
 fn each_option_reads_the_same_table_alike_in_every_format() {
     let files = [
         "a,b,kind,n\nx,y,knows,1\ny,7,likes,NA\n,z,bad,3\n".into(),

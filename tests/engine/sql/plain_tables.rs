@@ -249,6 +249,7 @@ impl Pair {
         self.plain.execute("INSERT INTO nodes VALUES (?, ?, ?, ?, ?, ?)", row).unwrap();
         if let [source, target, ..] = &Vec::from_iter(node.links())[..] {
             let [source, target] = [source, target].map(|end| unescape_name(end.dwitlit_id()));
+            let data = Some(&data).filter(|_| !node.data().is_empty());
             let row = params![id, source, name, target, data];
             self.plain.execute("INSERT INTO relations VALUES (?, ?, ?, ?, ?)", row).unwrap();
         }

@@ -97,6 +97,9 @@ pub struct Args {
     /// The names of the columns, for a file without a header
     #[arg(long, value_name = "A,B,C", value_delimiter = ',', help_heading = "Tables")]
     columns: Vec<String>,
+    /// The decimal sign, . or , [default: by the content]
+    #[arg(long, value_name = "SIGN", help_heading = "Tables")]
+    decimal: Option<char>,
     /// The sign between cells, or tab [default: by the content]
     #[arg(long, value_name = "SIGN", value_parser = separator, help_heading = "Tables")]
     separator: Option<char>,
@@ -147,6 +150,7 @@ impl Args {
         import.label = self.label.clone();
         import.label_column = self.label_column.clone();
         import.separator = self.separator;
+        import.decimal = self.decimal;
         import.header = self.header;
         import.types = self.types.clone();
         import.base = self.base.clone();

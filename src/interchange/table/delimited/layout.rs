@@ -132,7 +132,8 @@ impl Layout {
             let header = it.first(&names).map(|at| it.rows[at].0.len());
             (
                 header.is_some(),
-                header.unwrap_or(it.width) > 1,
+                has_given_names && it.width == options.columns.len(),
+                header.filter(|_| has_header).unwrap_or(it.width) > 1,
                 it.agreeing,
                 it.separator != b',' || it.width == 1,
             )

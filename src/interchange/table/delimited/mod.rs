@@ -34,6 +34,7 @@ struct Doubts {
     short: Option<(u64, u64)>,
     text_after_quote: Option<(u64, u64)>,
     several_rows: Option<(u64, u64)>,
+    comments: Option<(u64, u64)>,
 }
 
 fn count(doubt: &mut Option<(u64, u64)>, record: &Record<'_>) {
@@ -114,7 +115,12 @@ impl Table for Delimited {
                          in a cell with quotes around it"
                             .into(),
                     ),
-                    _ if is_no_row(&record, layout) => continue,
+                    _ if is_no_row(&record, layout) => {
+                        if may_be_data(&record) {
+                            count(&mut doubts.comments, &record);
+                        }
+                        continue;
+                    }
                     Some(Flaw::TextAfterQuote) => {
                         count(&mut doubts.text_after_quote, &record);
                         fill(row, &record, has_quotes, layout, doubts)
@@ -139,11 +145,12 @@ impl Table for Delimited {
     }
 
     fn warnings(&self) -> Vec<String> {
-        let Doubts { short, text_after_quote, several_rows } = self.doubts;
+        let Doubts { short, text_after_quote, several_rows, comments } = self.doubts;
         let kinds = [
             (short, "with fewer cells than there are columns"),
             (text_after_quote, "with text after a closing quote, whose quotes were dropped"),
             (several_rows, "with a quoted cell whose lines look like rows of their own"),
+            (comments, "that start with # and lack a cell for each column, left out as comments"),
         ];
         let warning = |(doubt, kind): (Option<(u64, u64)>, &str)| {
             doubt.map(|(count, line)| format!("rows {kind}: {count}, the first on line {line}"))
@@ -158,6 +165,12 @@ fn is_no_row(record: &Record<'_>, layout: &Layout) -> bool {
     is_blank(record.cells)
         || record.cells.len() != layout.columns.len() && record.cells.as_slice().starts_with('#')
         || record.text == b"```"
+}
+
+/// Whether what looks like a comment might be a row such as `#rust,12` with a cell too few.
+fn may_be_data(record: &Record<'_>) -> bool {
+    let word = record.text.strip_prefix(b"#").and_then(<[u8]>::first);
+    record.cells.len() > 1 && word.is_some_and(|byte| !b" \t#".contains(byte))
 }
 
 #[inline]

@@ -135,14 +135,24 @@ impl<'a> Forms<'a> {
             (first, all) => first.flatten().filter(|_| !self.is_mixed).map(|at| &all[at]),
         };
         let Some(form) = only else {
-            return Ok(Style { separator: ',', has_header: true, stated: Vec::new() });
+            return Ok(Style {
+                separator: ',',
+                decimal: '.',
+                has_header: true,
+                stated: Vec::new(),
+            });
         };
         form.add_columns(sheet)?;
         let stated = form.options.types.iter().filter_map(|(name, kind)| {
             Some((form.columns.names[form.columns.find(name).ok()?].clone(), *kind))
         });
         let separator = form.options.separator.unwrap_or(',');
-        Ok(Style { separator, has_header: form.has_header(), stated: stated.collect() })
+        Ok(Style {
+            separator,
+            decimal: form.options.decimal.unwrap_or('.'),
+            has_header: form.has_header(),
+            stated: stated.collect(),
+        })
     }
 }
 

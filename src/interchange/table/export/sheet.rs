@@ -22,6 +22,7 @@ pub enum Role {
 /// What the options of an import expect of a file.
 pub struct Style {
     pub separator: char,
+    pub decimal: char,
     pub has_header: bool,
     pub stated: Vec<(String, ColumnType)>,
 }
@@ -184,16 +185,19 @@ impl SheetWriter {
     }
 
     pub fn row(&mut self, cells: Vec<Spooled<String>>, out: &mut impl Write) -> io::Result<()> {
-        for (column, is_json, text) in cells {
+        for (column, is_json, mut text) in cells {
             let position = self.positions[column];
-            self.cells[position] =
-                if is_json && numbers::is_plain(&text) && !text.contains(self.style.separator) {
-                    text
-                } else if !is_json && self.kinds[position] == Kind::Json && self.style.has_header {
-                    quoted(&serde_json::to_string(&text)?)
-                } else {
-                    quoted(&text)
-                };
+            let is_number = is_json && numbers::is_plain(&text);
+            if is_number && self.style.decimal != '.' && self.kinds[position] == Kind::Untyped {
+                text = text.replace('.', self.style.decimal.encode_utf8(&mut [0; 4]));
+            }
+            self.cells[position] = if is_number && !text.contains(self.style.separator) {
+                text
+            } else if !is_json && self.kinds[position] == Kind::Json && self.style.has_header {
+                quoted(&serde_json::to_string(&text)?)
+            } else {
+                quoted(&text)
+            };
         }
         self.end_row(out)
     }

@@ -1,7 +1,7 @@
 // The graph beside a node or an id, with its buttons. It grows as one moves among its places.
 
 import { count, nameOf, placeUrl, showError } from "../dom.js";
-import { captionOf, shortName } from "../names.js";
+import { briefName, captionOf, shortName } from "../names.js";
 import { listen } from "./input.js";
 import { commonLabel } from "./labels.js";
 import { Graph } from "./model.js";
@@ -27,7 +27,8 @@ const outline = ({ places, edges }) => `${[...places.keys()]} ${[...edges.keys()
 
 function describe(text) {
   const label = commonLabel([...graph.edges.values()]);
-  summary.textContent = text ?? `${count(graph.places.size, "place")}, ${count(graph.edges.size, "edge")}${label ? `, all ${shortName(label)}` : ""}`;
+  const more = marks.current?.cursor ? `. Some edges of ${briefName(marks.current)} are not drawn yet` : "";
+  summary.textContent = text ?? `${count(graph.places.size, "place")}, ${count(graph.edges.size, "edge")}${label ? `, all ${shortName(label)}` : ""}${more}`;
   expandButton.hidden = collapseButton.hidden = pathForm.hidden = !marks.current;
   if (!marks.current) return;
   expandButton.textContent = marks.current.cursor ? "Expand more" : "Expand";

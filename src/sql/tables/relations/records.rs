@@ -44,7 +44,9 @@ fn cell<'a>(state: &'a State, relation: &Relation<'a>, column: usize) -> Result<
 
 pub fn data(state: &State, id: NodeId) -> Result<Cell<'_>> {
     let live = state.live(id)?.ok_or(Error::NoSuchNode { id })?;
-    Ok(Cell::data(live.record.data(&state.log)?))
+    // Most relations have no data, and `->>` would fail on an empty text.
+    let data = live.record.data(&state.log)?;
+    Ok(if data.is_empty() { Cell::NULL } else { Cell::data(data) })
 }
 
 impl Row for Relation<'_> {
