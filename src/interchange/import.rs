@@ -78,9 +78,10 @@ fn by_extension(path: &Path) -> Option<Format> {
 impl Import {
     /// Imports the file or folder at `path` in one commit, or nothing. It may be compressed with gzip.
     ///
-    /// The database [remembers](super::imports) the import under its name. It tells `progress` what share is done. A file that is compressed, or is not UTF-8 with line
-    /// feeds, is first rewritten in the system's folder for temporary files. A file that is past one of the
-    /// limits in `docs/interchange.md` is refused.
+    /// The database [remembers](super::imports) the import under its name. It tells `progress` what
+    /// share is done. A file that is compressed, or is not UTF-8 with line feeds, is first rewritten in
+    /// the system's folder for temporary files. A file that is past one of the limits in
+    /// `docs/interchange.md` is refused.
     pub fn run(
         &self,
         db: &Database,

@@ -17,6 +17,7 @@ pub mod properties;
 mod row;
 #[cfg(feature = "sqlite")]
 mod sqlite;
+mod types;
 
 use std::fs::File;
 use std::ops::ControlFlow;

@@ -119,7 +119,7 @@ struct Fit {
 #[derive(Clone, Default)]
 pub struct Evidence {
     /// Whether the user has said that it is numbers.
-    is_stated: bool,
+    pub is_stated: bool,
     /// In such a file, a decimal comma counts only where the column is stated to be numbers.
     is_comma_separated: bool,
     pub has_numbers: bool,

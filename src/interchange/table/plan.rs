@@ -1,11 +1,10 @@
 //! What a row becomes: its dwitlit id, its links and its data.
 
-use std::ops::ControlFlow;
-
 use serde_json::value::RawValue;
 
 use super::numbers::{self, Evidence, Notation};
 use super::row::{Cell, Kind, Row, trimmed};
+use super::types::{self, Candidate};
 use super::{Columns, FIRST_PASS, Table};
 use crate::interchange::importer::{Context, Entry};
 use crate::interchange::{ColumnType, Import};
@@ -114,42 +113,18 @@ impl Plan {
             None if table.layout()?.kinds[column] == Kind::Untyped => Some(fresh(false)),
             _ => None,
         };
-        let mut open = Vec::from_iter(self.fields.iter().enumerate().map(evidence));
-        let (mut open_count, mut rows) = (open.iter().flatten().count(), 0u64);
-        if open_count == 0 {
+        let candidate = |(column, field)| {
+            let evidence = evidence((column, field))?;
+            Some(Candidate { name: self.columns.names[column].clone(), evidence, marker: None })
+        };
+        let candidates = Vec::from_iter(self.fields.iter().enumerate().map(candidate));
+        if candidates.iter().all(Option::is_none) {
             return Ok(0.0);
         }
-        table.scan(row, &mut |position, row| {
-            db.check_cancel()?;
-            let Ok(row) = row else { return Ok(ControlFlow::Continue(())) };
-            for (column, cell) in row.cells().filter(|(_, cell)| cell.kind != Kind::Json) {
-                if let Some(evidence) = open[column].take_if(|it| !it.add(trimmed(cell.text))) {
-                    open_count -= 1;
-                    let is_marker = !cell.text.contains(|c: char| c.is_ascii_digit());
-                    let hint = if is_marker { "; --null takes such a marker for an empty cell" } else { "" };
-                    if evidence.has_numbers {
-                        context.warn(format_args!(
-                            "{position}: the column {:?} starts with numbers, but stays text because of {:.40?}{hint}",
-                            self.columns.names[column], cell.text
-                        ));
-                    }
-                }
-            }
-            rows += 1;
-            if rows.is_multiple_of(1024) {
-                (context.progress)(FIRST_PASS * row.share);
-            }
-            Ok(if open_count == 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
-        })?;
-        let of_file = numbers::shown_by(open.iter().flatten());
-        for ((field, evidence), name) in self.fields.iter_mut().zip(open).zip(&self.columns.names) {
-            let (Some(field), Some(evidence)) = (field, evidence) else { continue };
-            let (notation, doubt) = evidence.verdict(of_file);
-            field.notation = notation;
-            if let Some(doubt) = doubt.filter(|_| self.notation.is_none()) {
-                context.warn(format_args!(
-                    "the column {name:?} {doubt}; --decimal or --type says otherwise"
-                ));
+        let notations = types::find(db, (table, row), candidates, self.notation, context)?;
+        for (field, notation) in self.fields.iter_mut().zip(notations) {
+            if let Some(field) = field {
+                field.notation = notation;
             }
         }
         Ok(FIRST_PASS)

@@ -205,3 +205,21 @@ fn a_row_that_is_taken_for_a_comment_is_reported_if_it_may_be_data() {
     let said = warnings("a.csv", "tag,v,w\n#a,1,2\n# by hand, in May\n#b,1\n", &by_key("tag"));
     assert!(said.ends_with("as comments: 1, the first on line 4"), "{said}");
 }
+
+#[test]
+fn a_marker_among_numbers_is_reported_wherever_it_stands() {
+    for (cells, line) in
+        [(["n/a", "1"], Some(2)), (["1", "NA"], Some(3)), (["NA", "x"], None), (["-", "-"], None)]
+    {
+        let text = format!("id,n\na,{}\nb,{}\n", cells[0], cells[1]);
+        let said = warnings("a.csv", &text, &by_key("id"));
+        let start = line.map(|line| format!("line {line}: the column \"n\" has numbers"));
+        assert!(
+            start.map_or(said.is_empty(), |it| said.starts_with(&it) && said.contains("--null")),
+            "{said}"
+        );
+        assert!(
+            imported("a.csv", &text, &by_key("id"))[0].ends_with(&format!("\"{}\"}}", cells[0]))
+        );
+    }
+}
