@@ -174,6 +174,12 @@ impl Block {
         }
     }
 
+    /// Starts loading the entries from a position on.
+    #[inline]
+    pub fn prefetch_entries(&self, pages: &Pages<'_>, way: Way, position: u32) {
+        self.rows[way as usize].entries.prefetch(pages, position);
+    }
+
     pub fn encode(&self, out: &mut Vec<u8>) {
         put_varints(out, [self.len.into(), self.first_id.0, self.last_id.0]);
         self.names.encode(out);

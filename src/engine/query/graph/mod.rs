@@ -26,6 +26,9 @@ use numbering::Numbering;
 use rows::{Indexed, Selection};
 use unindexed::Unindexed;
 
+/// The most vertices that [`Graph::steps_of_many`] takes at a time.
+pub const MANY: usize = 32;
+
 /// A dwitlit id's number in one [`Graph`]. The order of these follows how the file is laid out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Vertex(pub u32);
@@ -46,7 +49,7 @@ pub struct Portion {
     /// The lowest relation.
     from: NodeId,
     /// How many to take from each list.
-    size: usize,
+    pub size: usize,
 }
 
 impl Portion {
@@ -188,6 +191,29 @@ impl Graph {
             unindexed.gather(state, selection, numbering, vertex, ways, &mut gathering)?;
         }
         Ok(gathering.finish())
+    }
+
+    /// Whether one block has just the graph's relations, as after an import, and a step goes one way.
+    #[inline]
+    pub fn has_steps_of_many(&self, direction: Direction) -> bool {
+        let is_one_block =
+            matches!(&self.indexed[..], [only] if only.is_whole()) && self.unindexed.is_empty();
+        is_one_block && direction != Direction::Both
+    }
+
+    /// A quicker way to the [`steps`](Self::steps) of several vertices, if it
+    /// [`has_steps_of_many`](Self::has_steps_of_many). It passes `take` each one's position and steps,
+    /// up to the first hub, and says for how many it did.
+    #[inline]
+    pub fn steps_of_many(
+        &self,
+        state: &State,
+        vertices: &[Vertex],
+        direction: Direction,
+        buffer: &mut Vec<Step>,
+        take: impl FnMut(usize, &[Step]),
+    ) -> Checked<usize> {
+        self.indexed[0].gather_many(state, vertices, ways(direction)[0], buffer, take)
     }
 
     fn index_in_memory(&mut self, state: &State, unindexed: usize, most: u64) -> Result<()> {

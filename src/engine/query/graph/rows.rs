@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::numbering::{Matching, Numbering, Sides};
-use super::{Gathering, Step, Vertex};
+use super::{Gathering, MANY, Portion, Step, Vertex};
 use crate::engine::index::relations::{Block, Entry, Relation, RelationIndex, Way};
 use crate::engine::page::Pages;
 use crate::engine::query::walk::has_label;
@@ -148,6 +148,53 @@ impl Indexed {
             }
         }
         Ok(())
+    }
+
+    /// Whether its numbers are the graph's, and all its relations are selected.
+    #[inline]
+    pub fn is_whole(&self) -> bool {
+        self.has_all && self.matching.is_none()
+    }
+
+    /// See [`Graph::steps_of_many`](super::Graph::steps_of_many).
+    #[inline]
+    pub(super) fn gather_many(
+        &self,
+        state: &State,
+        vertices: &[Vertex],
+        way: Way,
+        steps: &mut Vec<Step>,
+        mut take: impl FnMut(usize, &[Step]),
+    ) -> Checked<usize> {
+        let pages = &self.index.pages(&state.log);
+        // Finding all the rows first lets their reads wait for memory side by side.
+        let (mut rows, mut len) = ([const { 0..0 }; MANY], 0);
+        for (row, &Vertex(number)) in rows.iter_mut().zip(vertices) {
+            if number >= self.block.names.len {
+                break;
+            }
+            *row = self.block.row(pages, way, number)?;
+            if row.len() > Portion::FIRST.size {
+                break;
+            }
+            self.block.prefetch_entries(pages, way, row.start);
+            len += 1;
+        }
+        let has_removed_nodes = state.has_removed_nodes();
+        for (at, row) in rows.into_iter().take(len).enumerate() {
+            steps.clear();
+            self.block.scan(pages, way, row, |entry| {
+                if !has_removed_nodes || state.exists(entry.relation)? {
+                    steps.push(step(entry));
+                }
+                Ok(true)
+            })?;
+            if !steps.is_sorted_by_key(|step| step.relation) {
+                steps.sort_by_key(|step| step.relation);
+            }
+            take(at, steps);
+        }
+        Ok(len)
     }
 
     #[inline]

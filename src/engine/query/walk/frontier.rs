@@ -12,7 +12,7 @@ use crate::engine::index::{IndexKind, Key};
 use crate::engine::log::NodeRecord;
 use crate::engine::model::{NodeId, check_limit, dwitlit_id, link_list};
 use crate::engine::query::List;
-use crate::engine::query::graph::{Graph, Portion, Step, Vertex};
+use crate::engine::query::graph::{Graph, MANY, Portion, Step, Vertex};
 use crate::engine::query::handle::with_lookup;
 use crate::engine::query::lookup::Lookup;
 use crate::engine::state::State;
@@ -127,6 +127,36 @@ impl Frontier {
             Seen::Id(vertex) => self.cross_relations(state, graph, vertex, Portion::FIRST)?,
         }
         Ok(true)
+    }
+
+    /// Like [`advance`](Self::advance), but it may go on from several places at once. The trail
+    /// comes out the same.
+    #[inline]
+    pub fn advance_far(&mut self, state: &State, graph: &mut Graph, depth: u32) -> Result<bool> {
+        let is_within_limit =
+            self.trail.len() as u64 + (MANY * Portion::FIRST.size) as u64 <= self.walk.most_places;
+        if !graph.has_steps_of_many(self.walk.direction) || self.rest.is_some() || !is_within_limit
+        {
+            return self.advance(state, graph, depth);
+        }
+        state.check_cancel()?;
+        let Self { trail, next, steps, walk, .. } = self;
+        let (mut vertices, mut len) = ([Vertex(0); MANY], 0);
+        while len < MANY
+            && let Some((Seen::Id(vertex), own_depth)) = trail.seen(*next + len)
+            && own_depth < depth
+        {
+            vertices[len] = vertex;
+            len += 1;
+        }
+        let done =
+            graph.steps_of_many(state, &vertices[..len], walk.direction, steps, |at, steps| {
+                trail.from = Some((*next + at) as u32);
+                steps.iter().for_each(|step| trail.add_id(step.far));
+            })?;
+        self.next += done;
+        self.asked = [self.next; 2];
+        if done == 0 { self.advance(state, graph, depth) } else { Ok(true) }
     }
 
     #[inline]

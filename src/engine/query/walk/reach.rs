@@ -27,7 +27,7 @@ impl Reach {
     #[inline]
     pub fn next_seen(&mut self, state: &State) -> Result<Option<(Seen, u32)>> {
         while self.given == self.frontier.trail.len() {
-            if !self.frontier.advance(state, &mut self.graph, self.depth)? {
+            if !self.frontier.advance_far(state, &mut self.graph, self.depth)? {
                 return Ok(None);
             }
         }
