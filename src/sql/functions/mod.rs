@@ -20,7 +20,13 @@ pub fn choose(
     offer: &Offer,
 ) -> Result<Option<Choice>> {
     let mut choice = Choice::default();
-    let seeks = function.text_columns.iter().any(|&column| choice.take_equal_ids(offer, column));
+    // SQLite may answer an `OR` by seeking for each side. It then checks `argument = NULL` itself, which
+    // drops every row. That is right only for the first argument, which cannot be left out.
+    let mut optional = (function.columns().count()..).take(arguments.len()).skip(1);
+    let may_have_null =
+        optional.any(|column| offer.on(column, &[Op::Equal]).any(|(_, it)| it.may_be_null));
+    let seeks = !may_have_null
+        && function.text_columns.iter().any(|&column| choice.take_equal_ids(offer, column));
     for column in (function.columns().count()..).zip(arguments.iter().copied()) {
         if choice.take(offer, column, &[Op::Argument]) {
             continue;

@@ -16,6 +16,8 @@ pub struct Condition {
     /// Whether its value is a text in the statement that spells no number. SQLite converts nothing
     /// to compare a text column with that.
     pub is_plain_text: bool,
+    /// False if its value is a constant in the statement, and not `NULL`.
+    pub may_be_null: bool,
 }
 
 pub struct Offer {
@@ -61,8 +63,9 @@ impl Offer {
             let column = usize::try_from(constraint.column()).ok();
             let column = column
                 .filter(|&column| !(is_list && without_lists.iter().any(|it| it.0 == column)));
+            let value = info.rhs_value(number)?;
             let is_plain_text = matches!(
-                info.rhs_value(number)?,
+                value,
                 Some(ValueRef::Text(text)) if numeral(text).is_none()
             );
             conditions.push(op.zip(column).map(|(op, column)| Condition {
@@ -71,6 +74,7 @@ impl Offer {
                 is_usable: constraint.is_usable(),
                 is_list,
                 is_plain_text: is_plain_text && !is_list,
+                may_be_null: matches!(value, None | Some(ValueRef::Null)),
             }));
         }
         let order = info.order_bys().next().filter(|_| info.num_of_order_by() == 1);

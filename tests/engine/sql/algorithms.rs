@@ -101,3 +101,13 @@ fn a_join_computes_each_result_once() {
         LEFT JOIN rank('next') r ON r.name = target LEFT JOIN components('next') USING (dwitlit_id)";
     assert_eq!(ask(&sql, join), format!("{COUNT} {COUNT}"));
 }
+
+#[test]
+fn an_or_on_the_places_keeps_its_rows_where_an_argument_is_null() {
+    let (_db, sql) = railway();
+    for call in ["rank('train', NULL)", "components('train', NULL)", "rank('train', TRUE)"] {
+        let query =
+            format!("SELECT count(*) FROM {call} WHERE name = 'Bern' OR dwitlit_id = 'Chur'");
+        assert_eq!(ask(&sql, &query), "2", "{call}");
+    }
+}
