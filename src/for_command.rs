@@ -29,8 +29,8 @@ pub fn import_arguments(import: &Import) -> String {
     import.arguments()
 }
 
-pub fn guarded_cell(text: &str) -> std::borrow::Cow<'_, str> {
-    interchange::table::marks::guarded(text)
+pub fn quoted_cell(text: &str) -> String {
+    interchange::table::marks::quoted(text)
 }
 
 pub fn is_rdf_literal(node: &Node) -> bool {

@@ -3,7 +3,7 @@
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 
-use super::importer::Context;
+use super::context::Context;
 use super::limits::NodeLimits;
 use super::naming::Named;
 use super::source::Source;

@@ -6,7 +6,8 @@ use std::io::{Read, Seek, Write};
 use serde::Serialize;
 use serde_json::error::Category;
 
-use super::importer::{BadEntries, Context, Entry, Importer, Slot, Waiting, accepted_id, name_key};
+use super::context::{BadEntries, Context};
+use super::importer::{Entry, Importer, Slot, Waiting, accepted_id, name_key};
 use super::input::{Input, Mark, without_byte_order_mark};
 use super::json::JsonNode;
 use super::limits::NodeLimits;
@@ -200,9 +201,13 @@ fn count_values(json: &[u8]) -> u64 {
     count
 }
 
-fn explain(line: &str, error: &serde_json::Error) -> String {
+/// An error's message without its position, which the parser counts from the start of its own text.
+pub(super) fn cause(error: &serde_json::Error) -> String {
     let message = error.to_string();
-    let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
+    format!("{:.200}", message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause))
+}
+
+fn explain(line: &str, error: &serde_json::Error) -> String {
     let hint = match error.classify() {
         Category::Eof => "; each node must be whole on one line, which `jq -c .` arranges",
         Category::Syntax if line.contains('\r') => {
@@ -210,5 +215,5 @@ fn explain(line: &str, error: &serde_json::Error) -> String {
         }
         _ => "",
     };
-    format!("{cause:.200} at column {}{hint}", error.column())
+    format!("{} at column {}{hint}", cause(error), error.column())
 }

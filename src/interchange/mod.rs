@@ -26,6 +26,7 @@
 
 #[cfg(feature = "bibtex")]
 pub(crate) mod bibtex;
+mod context;
 #[cfg(any(feature = "csv", feature = "rdf", feature = "markdown", feature = "bibtex"))]
 mod decoded;
 mod dot;
@@ -66,11 +67,11 @@ mod text;
 
 use std::io::{self, BufWriter, Write};
 
+pub use context::ImportReport;
 pub use dot::export_dot;
 pub use format::Format;
 #[cfg(feature = "import")]
 pub use import::Imported;
-pub use importer::ImportReport;
 #[cfg(feature = "json")]
 pub use json_lines::{export_json_lines, import_json_lines};
 #[cfg(feature = "import")]

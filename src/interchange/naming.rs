@@ -1,6 +1,6 @@
 //! The start and the end of the transaction of an import that has a name.
 
-use super::importer::Context;
+use super::context::Context;
 use super::remembered::Description;
 use super::{Import, ImportReport};
 use crate::engine::log::ImportRecord;
@@ -76,7 +76,7 @@ impl Named {
             settled => settled?,
         };
         report.removed = removed;
-        report.commit_before = (removed > 0).then_some(commit_before.0);
+        report.commit_before = (removed > 0).then_some(commit_before);
         if self.rules.replaces {
             report.kept = left.len();
             warn_of_kept(tx, &left, context)?;

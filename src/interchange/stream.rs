@@ -8,7 +8,8 @@ use std::sync::mpsc::sync_channel;
 use std::thread;
 
 use super::ImportReport;
-use super::importer::{BATCH, BATCH_BYTES, Context, Entry, EntryLimits, Position, Tally};
+use super::context::Context;
+use super::importer::{BATCH, BATCH_BYTES, Entry, EntryLimits, Position, Tally};
 use crate::engine::write::NewNode;
 use crate::{Database, Error, Link, Result, Transaction};
 

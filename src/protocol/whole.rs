@@ -3,10 +3,10 @@
 use std::borrow::Cow;
 use std::time::UNIX_EPOCH;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::interchange::{Import, ImportInfo, ImportReport, Imported};
-use crate::{Commit, MergeReport};
+use crate::{Commit, CommitNumber, MergeReport};
 
 #[derive(Serialize, Deserialize)]
 pub struct JsonCommit {
@@ -74,7 +74,16 @@ struct ImportReportFields {
     kept: u64,
     #[serde(default)]
     stale: u64,
-    commit_before: Option<u64>,
+    #[serde(default, serialize_with = "write_commit", deserialize_with = "read_commit")]
+    commit_before: Option<CommitNumber>,
+}
+
+fn write_commit<S: Serializer>(commit: &Option<CommitNumber>, out: S) -> Result<S::Ok, S::Error> {
+    commit.map(u64::from).serialize(out)
+}
+
+fn read_commit<'de, D: Deserializer<'de>>(input: D) -> Result<Option<CommitNumber>, D::Error> {
+    Ok(Option::<u64>::deserialize(input)?.map(CommitNumber::from))
 }
 
 /// An import that a database remembers.

@@ -3,7 +3,7 @@
 use std::io::{BufWriter, Write};
 
 use anyhow::Result;
-use dwitlit::__command::guarded_cell;
+use dwitlit::__command::quoted_cell;
 use dwitlit::{SqlValue, unescape_name};
 
 use crate::location::Nodes;
@@ -22,10 +22,9 @@ pub fn plain(value: &SqlValue) -> String {
     }
 }
 
-/// All text is quoted, so that it is one cell also where a spreadsheet splits at semicolons.
 pub fn line(values: &[SqlValue]) -> String {
     let cell = |value: &SqlValue| match value {
-        SqlValue::Text(text) => format!("\"{}\"", guarded_cell(text).replace('"', "\"\"")),
+        SqlValue::Text(text) => quoted_cell(text),
         value => plain(value),
     };
     Vec::from_iter(values.iter().map(cell)).join(",") + "\n"

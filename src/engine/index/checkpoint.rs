@@ -113,8 +113,12 @@ impl Checkpoint {
             })?;
             let sealed_end = NodeId(last_id.map_or(0, |last| last.0 + 1));
             let indexes = Catalog::decode(body, sealed_end, pages_left)?;
-            let last_import = if body.0.is_empty() { Offset(0) } else { Offset(body.varint()?) };
-            let last_import = Some(Some(last_import).filter(earlier)?).filter(|start| start.0 != 0);
+            let last_import = if body.0.is_empty() {
+                Offset(0)
+            } else {
+                body.varint().map(Offset).filter(earlier)?
+            };
+            let last_import = Some(last_import).filter(|start| start.0 != 0);
             let previous_commit = Some(previous_commit).filter(|end| end.0 != 0);
             Some(Self {
                 previous_commit,

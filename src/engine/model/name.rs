@@ -33,7 +33,7 @@ fn ends_in_sequence(id: &[u8]) -> bool {
     })
 }
 
-/// For short text, this is several times as quick as `contains`.
+/// Names are short, and this spares the set-up of a search by `contains`.
 #[inline]
 fn has_sign(text: &str) -> bool {
     text.as_bytes().windows(SIGN.len()).any(|pair| pair == SIGN.as_bytes())

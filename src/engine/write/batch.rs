@@ -90,8 +90,7 @@ impl Writer {
         const LEAD: usize = 4;
         let mut outlooks = vec![Outlook::Unknown; slab.len()];
         self.lookout().foresee_on_threads(slab, &mut outlooks);
-        // A new database may be given ids below its next one.
-        let first_new = if self.is_unused() { NodeId(0) } else { self.draft.next_id };
+        let first_new = self.lowest_new_id();
         for (at, (&node, &outlook)) in slab.iter().zip(&outlooks).enumerate() {
             if let Some(Outlook::Absent(soon)) = outlooks.get(at + LEAD) {
                 self.draft.tail.prefetch(soon.hash.key());

@@ -75,7 +75,7 @@ impl Writer {
     /// Has the nodes that the open transaction sets from now on count for the import `name`.
     pub fn begin_intake(&mut self, name: &str, rules: Rules) -> Result<()> {
         let earlier = Imports::of(&self.draft)?.holdings(&self.draft.log, name)?;
-        let first_new = if self.is_unused() { NodeId(0) } else { self.draft.next_id };
+        let first_new = self.lowest_new_id();
         let (name, met, displaced) = (name.to_owned(), IdSet::default(), IdSet::default());
         self.intake = Some(Box::new(Intake { name, rules, earlier, first_new, met, displaced }));
         Ok(())

@@ -143,6 +143,11 @@ impl Writer {
         is_new && self.draft.next_id.0 == 1 && self.draft.last_id().is_none()
     }
 
+    /// No node that is added from now on gets a lower id. A new database may be given ids below its next one.
+    pub fn lowest_new_id(&self) -> NodeId {
+        if self.is_unused() { NodeId(0) } else { self.draft.next_id }
+    }
+
     /// Makes sure that no id below `next_id` is ever given out.
     pub fn reserve_ids(&mut self, next_id: NodeId) -> Result<()> {
         let next_id = next_id.min(NodeId(MAX_NODE_ID + 1));

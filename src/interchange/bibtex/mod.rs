@@ -15,8 +15,9 @@ use std::fs::File;
 use biblatex::{ChunksExt, Field, Pair, Person, RawBibliography, RawChunk, RawEntry};
 use serde_json::{Map, Value};
 
+use super::context::Context;
 use super::decoded::Decoded;
-use super::importer::{Context, Entry, Importer, Position};
+use super::importer::{Entry, Importer, Position};
 use super::limits::Growth;
 use super::limits::bibtex::{ENTRY_BYTES, FIELD_BYTES, FILE_BYTES, STRINGS_BYTES};
 use super::{Import, ImportReport};

@@ -14,8 +14,8 @@ use std::path::{Path, PathBuf};
 use serde_json::{Map, Value};
 use walkdir::WalkDir;
 
+use super::context::Context;
 use super::decoded::Decoded;
-use super::importer::Context;
 use super::input::input_error;
 use super::limits::NodeLimits;
 use super::limits::markdown::{FILES, FRONT_MATTER_BYTES, NOTE_BYTES};

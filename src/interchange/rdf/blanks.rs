@@ -9,7 +9,7 @@ use std::collections::HashMap;
 use oxrdf::BlankNode;
 
 use super::outline::Outline;
-use crate::interchange::importer::Context;
+use crate::interchange::context::Context;
 use crate::interchange::limits::rdf::UNLABELLED;
 use crate::interchange::remembered::{BlankScope, Description};
 use crate::{Database, Result};

@@ -12,8 +12,9 @@ use oxttl::nquads::LowLevelNQuadsParser;
 use oxttl::turtle::LowLevelTurtleParser;
 use oxttl::{NQuadsParser, TurtleParser, TurtleSyntaxError};
 
+use super::context::{BadEntries, Context};
 use super::decoded::{Decoded, Returns};
-use super::importer::{BadEntries, Context, Entry, Position};
+use super::importer::{Entry, Position};
 use super::input::input_error;
 use super::limits::rdf::{IRI_BYTES, PREFIXES, TERM_BYTES};
 use super::literal::JsonLiteral;

@@ -12,9 +12,8 @@ use rusqlite::{Connection, OptionalExtension, StatementStatus};
 use super::opened::{Opened, unreadable};
 use crate::engine::model::dwitlit_id;
 use crate::interchange::ImportReport;
-use crate::interchange::importer::{
-    Context, Entry, Importer, Slot, Waiting, accepted_id, name_key,
-};
+use crate::interchange::context::Context;
+use crate::interchange::importer::{Entry, Importer, Slot, Waiting, accepted_id, name_key};
 use crate::interchange::limits::Growth;
 use crate::interchange::limits::sqlite::SCANNED_ROWS;
 use crate::{Database, Error, NodeId, Result};

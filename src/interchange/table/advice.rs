@@ -10,7 +10,8 @@ use super::numbers::{self, Notation};
 use super::plan::with_id;
 use super::{Row, Table};
 use crate::interchange::Import;
-use crate::interchange::importer::{Context, name_key};
+use crate::interchange::context::Context;
+use crate::interchange::importer::name_key;
 use crate::{Database, Error, Result};
 
 /// What the two ends of an edge are often called, as [`bare`] writes it.

@@ -20,6 +20,7 @@ use crate::interchange::Import;
 use crate::interchange::decoded::Decoded;
 use crate::interchange::importer::Position;
 use crate::interchange::input::{Input, input_error, without_byte_order_mark};
+use crate::interchange::json_lines::cause;
 use crate::interchange::limits::table::{COLUMNS, ROW_BYTES};
 use crate::{Database, Error, Result};
 
@@ -176,12 +177,6 @@ fn reaches_end(error: &serde_json::Error, text: &[u8]) -> bool {
     let lines_above =
         text.split_inclusive(|&byte| byte == b'\n').take(error.line().saturating_sub(1));
     error.is_eof() || lines_above.map(<[u8]>::len).sum::<usize>() + error.column() >= text.len()
-}
-
-/// Without its place, which is one within the row.
-fn cause(error: &serde_json::Error) -> String {
-    let message = error.to_string();
-    format!("{:.200}", message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause))
 }
 
 /// Takes a row's members or why it has none, and the share of the file that has been read.

@@ -5,8 +5,6 @@
 //! "'=A1","8001","[""a""]"
 //! ```
 
-use std::borrow::Cow;
-
 use super::row::Kind;
 
 /// What a column's name ends in, if its cells would otherwise be read as something else.
@@ -34,9 +32,11 @@ fn is_formula(text: &str) -> bool {
         || text.trim_start().starts_with(['=', '+', '-', '@']) && !is_number()
 }
 
-/// Puts an apostrophe before what a spreadsheet would take for a formula.
-pub fn guarded(text: &str) -> Cow<'_, str> {
-    if is_formula(text) { format!("'{text}").into() } else { text.into() }
+/// Text as a cell. It is always quoted, so that it is one cell also where a spreadsheet splits at
+/// another sign. What a spreadsheet would take for a formula gets an apostrophe before it.
+pub fn quoted(text: &str) -> String {
+    let guard = if is_formula(text) { "'" } else { "" };
+    format!("\"{guard}{}\"", text.replace('"', "\"\""))
 }
 
 pub fn unguarded(cell: &str) -> &str {

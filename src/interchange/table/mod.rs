@@ -25,8 +25,9 @@ use std::ops::ControlFlow;
 pub use export::export_table;
 pub use json::is_other_json;
 
+use super::context::{BadEntries, Context};
 use super::decoded::Decoded;
-use super::importer::{BadEntries, Context, Entry, Position};
+use super::importer::{Entry, Position};
 use super::{Import, ImportReport, stream};
 use crate::{Database, Result};
 use columns::Columns;

@@ -6,7 +6,8 @@ use super::numbers::{self, Evidence, Notation};
 use super::row::{Cell, Kind, Row, trimmed};
 use super::types::{self, Candidate};
 use super::{Columns, FIRST_PASS, Table};
-use crate::interchange::importer::{Context, Entry};
+use crate::interchange::context::Context;
+use crate::interchange::importer::Entry;
 use crate::interchange::{ColumnType, Import};
 use crate::{Database, Result, escape_name};
 

@@ -11,8 +11,9 @@ use super::delimited::Delimited;
 use super::json::Json;
 use super::{Import, Plan, Row, Table};
 use crate::Database;
+use crate::interchange::context::Context;
 use crate::interchange::decoded::Decoded;
-use crate::interchange::importer::{Context, Entry, Position};
+use crate::interchange::importer::{Entry, Position};
 
 /// No generated cell has this character, so only the header has this name.
 const KEY: &str = "§";

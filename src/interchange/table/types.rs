@@ -5,7 +5,8 @@ use std::ops::ControlFlow;
 use super::numbers::{self, Evidence, Notation};
 use super::row::{Kind, Row, trimmed};
 use super::{FIRST_PASS, Table};
-use crate::interchange::importer::{Context, Position};
+use crate::interchange::context::Context;
+use crate::interchange::importer::Position;
 use crate::{Database, Result};
 
 /// What people write for a missing number.

@@ -18,7 +18,8 @@ use std::io::{Read, Seek, Write};
 
 use parser::Parser;
 
-use super::importer::{Context, Entry, Importer};
+use super::context::Context;
+use super::importer::{Entry, Importer};
 use super::{ImportReport, write_each};
 use crate::{Database, Node, Result};
 

@@ -9,7 +9,8 @@ use std::io::{Read, Seek};
 
 use super::labels::Labels;
 use crate::engine::model::{self, MAX_DATA};
-use crate::interchange::importer::{Context, Entry, Slot, accepted_id};
+use crate::interchange::context::Context;
+use crate::interchange::importer::{Entry, Slot, accepted_id};
 use crate::interchange::input::{Input, Mark, without_byte_order_mark};
 use crate::interchange::limits::TEXT_LINE_BYTES;
 use crate::{Error, Result};

@@ -51,7 +51,7 @@ fn without_replace_stale_nodes_are_counted_and_an_unchanged_file_appends_nothing
     assert_eq!(rows(&db, "a.csv", "a,1 d,1", false).unwrap().stale, 2);
     let ImportReport { added, removed, commit_before, .. } =
         rows(&db, "a.csv", "a,1 d,1", true).unwrap();
-    assert_eq!((added, removed, commit_before, names(&db)), (0, 2, Some(2), "ad".into()));
+    assert_eq!((added, removed, commit_before, names(&db)), (0, 2, Some(2.into()), "ad".into()));
     let before = db.stats();
     for replace in [false, true] {
         rows(&db, "a.csv", "d,1 a,1", replace).unwrap();

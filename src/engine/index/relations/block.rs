@@ -76,7 +76,7 @@ impl Layout {
     fn unpack(&self, packed: u128) -> Entry {
         // The remainders tell the compiler that the shifts are short.
         let (far_bits, id_bits) = (self.far_bits % 32, self.id_bits % 64);
-        // Nearly every block's entries fit one word, which is several times as quick to shift.
+        // Nearly every block's entries fit one word, which takes fewer instructions to shift.
         let (step, kind) = if self.bits <= u64::BITS {
             (packed as u64 >> far_bits, packed as u64 >> far_bits >> id_bits)
         } else {

@@ -180,11 +180,10 @@ impl Indexed {
             self.block.prefetch_entries(pages, way, row.start);
             len += 1;
         }
-        let has_removed_nodes = state.has_removed_nodes();
         for (at, row) in rows.into_iter().take(len).enumerate() {
             steps.clear();
             self.block.scan(pages, way, row, |entry| {
-                if !has_removed_nodes || state.exists(entry.relation)? {
+                if state.still_exists(entry.relation)? {
                     steps.push(step(entry));
                 }
                 Ok(true)

@@ -8,7 +8,7 @@ use crate::Result;
 use crate::engine::model::check_limit;
 use crate::interchange::ColumnType;
 use crate::interchange::limits::table::COLUMNS;
-use crate::interchange::table::marks;
+use crate::interchange::table::marks::{self, quoted};
 use crate::interchange::table::numbers::{self, Evidence};
 use crate::interchange::table::row::{Cell, Kind};
 
@@ -161,11 +161,6 @@ pub struct SheetWriter {
     kinds: Vec<Kind>,
     headings: Vec<String>,
     cells: Vec<String>,
-}
-
-/// All text is quoted, so that it is one cell also where a spreadsheet splits at another sign.
-fn quoted(text: &str) -> String {
-    format!("\"{}\"", marks::guarded(text).replace('"', "\"\""))
 }
 
 impl SheetWriter {
