@@ -117,6 +117,17 @@ pub enum Error {
         indexes: Vec<String>,
     },
 
+    /// A removal was given a search that ignores a part of its text, and so may find more nodes than
+    /// were meant.
+    #[error(
+        "nothing was removed: a search ignores the {ignored:?} in this query, so it may find more than was meant"
+    )]
+    #[non_exhaustive]
+    InexactSearch {
+        /// The first sign, or the `OR`, that has no effect.
+        ignored: String,
+    },
+
     /// An index cannot be defined, dropped or asked in this way.
     #[error("index {index:?}: {reason}")]
     #[non_exhaustive]

@@ -37,8 +37,12 @@ pub fn is_rdf_literal(node: &Node) -> bool {
     interchange::literal::JsonLiteral::of(node).is_some()
 }
 
-pub fn has_loose_keys(index: &crate::IndexInfo) -> bool {
-    index.has_loose_keys
+pub fn has_earlier_rules(index: &crate::IndexInfo) -> bool {
+    index.has_earlier_rules
+}
+
+pub fn strict(query: NodeQuery) -> NodeQuery {
+    query.strict()
 }
 
 pub fn parse_place(text: &str) -> Place {

@@ -32,7 +32,7 @@ mod tests {
 
     #[test]
     fn a_search_finds_what_a_scan_finds() {
-        check_mixtures(check_search, "a ¦b ¦a¦runs ¦run¦é¦東¦ OR ¦-¦*¦\"¦“¦ ¦\n¦\n¦\n");
+        check_mixtures(check_search, "a ¦b ¦a¦runs ¦run¦é¦東¦+¦#¦🔴¦²¦ OR ¦-¦*¦\"¦“¦ ¦\n¦\n¦\n");
     }
 
     #[test]

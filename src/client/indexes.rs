@@ -25,7 +25,7 @@ const UNSENDABLE: &str = "a query for a server can hold neither NaN nor bytes th
 impl Client {
     /// Creates an index, and waits for as long as that takes.
     pub fn create_index(&self, definition: IndexDefinition) -> Result<IndexInfo> {
-        let info = IndexInfo { definition, nodes: None, bytes: 0, has_loose_keys: false };
+        let info = IndexInfo { definition, nodes: None, bytes: 0, has_earlier_rules: false };
         let json = JsonIndex::from(info);
         self.index(self.0.run("indexes", &[], &json)?)
     }
@@ -42,7 +42,7 @@ impl Client {
     /// The indexes, the oldest first.
     pub fn indexes(&self) -> Result<Vec<IndexInfo>> {
         let json: JsonIndexes = self.0.get("indexes", &[])?;
-        json.indexes.into_iter().map(|index| self.index(index)).collect()
+        json.into_indexes().map(|index| self.index(index)).collect()
     }
 
     fn index(&self, json: JsonIndex) -> Result<IndexInfo> {
@@ -76,7 +76,7 @@ impl Client {
 
     /// The nodes that match a search, the best first.
     pub fn search(&self, query: SearchQuery) -> Iter<SearchHit> {
-        let SearchQuery { text, index, has_snippets, after } = query;
+        let SearchQuery { text, index, has_snippets, after, .. } = query;
         let mut params = vec![("q", text), ("snippets", has_snippets.to_string())];
         params.extend(index.map(|index| ("index", index)));
         let (listing, client) = (self.pinned("search", params), self.clone());

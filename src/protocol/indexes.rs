@@ -1,5 +1,7 @@
 //! Indexes, and the queries that read them, as JSON.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
@@ -25,6 +27,8 @@ pub struct JsonIndex {
     unique: bool,
     #[serde(default)]
     stemmed: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    language: Option<String>,
     #[serde(default)]
     ready: bool,
     nodes: Option<u64>,
@@ -34,7 +38,7 @@ pub struct JsonIndex {
 
 impl From<IndexInfo> for JsonIndex {
     fn from(IndexInfo { definition, nodes, bytes, .. }: IndexInfo) -> Self {
-        let IndexDefinition { name, index_type, parts, prefix, within, unique, stemmed } =
+        let IndexDefinition { name, index_type, parts, prefix, within, unique, stemmed, language } =
             definition;
         let (key, text) =
             if index_type == IndexType::Key { (Some(parts), None) } else { (None, Some(parts)) };
@@ -46,6 +50,7 @@ impl From<IndexInfo> for JsonIndex {
             within,
             unique,
             stemmed,
+            language,
             ready: nodes.is_some(),
             nodes,
             bytes,
@@ -57,21 +62,63 @@ impl TryFrom<JsonIndex> for IndexInfo {
     type Error = &'static str;
 
     fn try_from(json: JsonIndex) -> Result<Self, Self::Error> {
-        let JsonIndex { name, key, text, prefix, within, unique, stemmed, nodes, bytes, .. } = json;
+        let JsonIndex {
+            name,
+            key,
+            text,
+            prefix,
+            within,
+            unique,
+            stemmed,
+            language,
+            nodes,
+            bytes,
+            ..
+        } = json;
         let (index_type, parts) = match (key, text) {
             (Some(parts), None) => (IndexType::Key, parts),
             (None, Some(parts)) => (IndexType::Text, parts),
             _ => return Err("an index has its parts in either `key` or `text`"),
         };
-        let definition =
-            IndexDefinition { name, index_type, parts, prefix, within, unique, stemmed };
-        Ok(Self { definition, nodes, bytes, has_loose_keys: false })
+        let mut definition = IndexDefinition {
+            name,
+            index_type,
+            parts,
+            prefix,
+            within,
+            unique,
+            stemmed,
+            language: None,
+        };
+        if let Some(language) = language {
+            definition = definition.language(&language);
+        }
+        Ok(Self { definition, nodes, bytes, has_earlier_rules: false })
     }
 }
 
 #[derive(Serialize, Deserialize)]
 pub struct JsonIndexes {
-    pub indexes: Vec<JsonIndex>,
+    indexes: Vec<JsonIndex>,
+    /// The language of each index that has one, by its name. It stands apart because earlier clients
+    /// refuse an index with a field that they do not know.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    languages: BTreeMap<String, String>,
+}
+
+impl JsonIndexes {
+    pub fn new(indexes: Vec<IndexInfo>) -> Self {
+        let mut indexes = Vec::from_iter(indexes.into_iter().map(JsonIndex::from));
+        let languages =
+            indexes.iter_mut().filter_map(|it| Some((it.name.clone(), it.language.take()?)));
+        Self { languages: languages.collect(), indexes }
+    }
+
+    pub fn into_indexes(mut self) -> impl Iterator<Item = JsonIndex> {
+        self.indexes
+            .into_iter()
+            .map(move |it| JsonIndex { language: self.languages.remove(&it.name), ..it })
+    }
 }
 
 /// A snippet in pieces, of which every second one is a match. Offsets would mean something else in
@@ -164,6 +211,9 @@ pub enum JsonSet {
         /// The score and internal id of the last hit that is left out.
         #[serde(skip_serializing_if = "Option::is_none")]
         after: Option<(f64, u64)>,
+        /// Whether to fail, as a removal does, if a part of `q` would be ignored.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        strict: bool,
     },
     AllOf(Vec<Self>),
     AnyOf(Vec<Self>),
@@ -206,7 +256,12 @@ impl JsonSet {
             },
             Set::Matching(query) => {
                 let after = query.after.map(|(score, id)| (score, id.0));
-                Self::Search { q: query.text.clone(), index: query.index.clone(), after }
+                Self::Search {
+                    q: query.text.clone(),
+                    index: query.index.clone(),
+                    after,
+                    strict: query.is_strict,
+                }
             }
             Set::All(sets) => Self::AllOf(each(sets)?),
             Set::Any(sets) => Self::AnyOf(each(sets)?),
@@ -246,9 +301,14 @@ impl JsonSet {
                     ..IndexQuery::new(&index)
                 }))
             }
-            Self::Search { q, index, after } => {
+            Self::Search { q, index, after, strict } => {
                 let after = after.map(|(score, id)| (score, NodeId(id)));
-                Set::Matching(SearchQuery { index, after, ..SearchQuery::new(&q) })
+                Set::Matching(SearchQuery {
+                    index,
+                    after,
+                    is_strict: strict,
+                    ..SearchQuery::new(&q)
+                })
             }
             Self::AllOf(sets) => Set::All(each(sets)?),
             Self::AnyOf(sets) => Set::Any(each(sets)?),

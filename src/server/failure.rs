@@ -73,6 +73,7 @@ impl From<Error> for Failure {
             Error::NoSuchIndex { .. } => (StatusCode::NOT_FOUND, "no_such_index"),
             Error::NoSuchImport { .. } => (StatusCode::NOT_FOUND, "no_such_import"),
             Error::NoTextIndex { .. } => (StatusCode::NOT_FOUND, "no_text_index"),
+            Error::InexactSearch { .. } => (StatusCode::BAD_REQUEST, "inexact_search"),
             Error::InvalidIndex { .. } => (StatusCode::BAD_REQUEST, "invalid_index"),
             Error::InvalidWalk { .. } => (StatusCode::BAD_REQUEST, "invalid_walk"),
             Error::InvalidWeight { .. } => (StatusCode::CONFLICT, "invalid_weight"),

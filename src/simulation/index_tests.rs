@@ -2,7 +2,7 @@
 
 use super::compare::all;
 use crate::engine::index::user::UserTree;
-use crate::engine::keys::words::Rules;
+use crate::engine::keys::words::UnicodeVersion;
 use crate::engine::log;
 use crate::*;
 
@@ -41,9 +41,9 @@ fn check_finds_a_sound_tree_with_the_wrong_entries() {
 }
 
 #[test]
-fn a_tree_by_other_rules_answers_nothing_until_a_writer_has_built_it_again() {
+fn a_tree_by_another_version_of_unicode_answers_nothing_until_a_writer_has_built_it_again() {
     let db = indexed();
-    plant(&db, |own, _| UserTree { rules: Rules(1), ..own });
+    plant(&db, |own, _| UserTree { unicode: UnicodeVersion(1), ..own });
     assert!(matches!(
         db.find(IndexQuery::new("data")).next(),
         Some(Err(Error::IndexNotReady { .. }))

@@ -90,6 +90,7 @@ fn main() -> Result<()> {
             Part::Wordnet => println!("{}", compare::run("WordNet", wordnet.clone(), &settings)?),
             Part::Fields => println!("{}", fields::run(&settings)?),
             Part::Text => {
+                println!("{}", text::run("Debian's packages", &text::debian()?, &settings)?);
                 println!("{}", text::run("WordNet's glosses", &wordnet, &settings)?);
                 let title = format!("{} texts", settings.nodes);
                 println!("{}", text::run(&title, &text::seeded(settings.nodes), &settings)?);

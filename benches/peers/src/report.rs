@@ -72,8 +72,6 @@ pub struct Table {
     pub engines: Vec<&'static str>,
     pub rows: Vec<Row>,
     pub floors: Option<[f64; 2]>,
-    /// Whether the ratio is to the first peer, and not to the best.
-    pub is_ratio_to_first: bool,
 }
 
 impl fmt::Display for Table {
@@ -87,9 +85,7 @@ impl fmt::Display for Table {
                 let stress = if figure == best { "**" } else { "" };
                 write!(f, " {stress}{}{stress} |", row.unit.show(figure))?;
             }
-            let ratio =
-                if self.is_ratio_to_first { row.figures[1] / row.figures[0] } else { row.ratio() };
-            writeln!(f, " {} |", Unit::Times.show(ratio))?;
+            writeln!(f, " {} |", Unit::Times.show(row.ratio()))?;
         }
         let Some(floors) = self.floors else { return Ok(()) };
         let [load, append] = floors.map(|floor| Unit::Seconds.show(floor));
@@ -108,13 +104,7 @@ impl Table {
                 rounds.iter().map(|rounds| median(rounds.iter().map(|figures| figures[row].2)));
             Row { name: name.clone(), unit: *unit, figures: figures.collect() }
         });
-        Self {
-            title: title.to_owned(),
-            engines,
-            rows: rows.collect(),
-            floors: None,
-            is_ratio_to_first: false,
-        }
+        Self { title: title.to_owned(), engines, rows: rows.collect(), floors: None }
     }
 
     /// Draws each row's ratio on a logarithmic axis, where a bar to the left is a peer's win.

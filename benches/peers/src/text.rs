@@ -1,10 +1,11 @@
 //! Text search, beside SQLite's FTS5 and tantivy.
 
-use std::collections::HashMap;
 use std::path::Path;
+use std::process::Command;
+use std::time::Instant;
 
 use ::dwitlit::{Database, IndexDefinition, Readable, SearchQuery};
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use fastrand::Rng;
 use tantivy::collector::{Count, TopDocs};
 use tantivy::query::QueryParser;
@@ -18,8 +19,8 @@ use crate::{BATCH, Settings};
 
 const QUERIES: usize = 200;
 const BEST: usize = 10;
-/// Queries leave out the words that are this common, as people do.
-const STOP_WORDS: usize = 50;
+/// The queries of one kind are repeated for at least this long.
+const LEAST_SECONDS: f64 = 0.3;
 
 /// Texts of 8 to 40 words, of which the nth most common occurs about 1/n times as often as the first.
 pub fn seeded(count: usize) -> Vec<Node> {
@@ -43,6 +44,34 @@ pub fn seeded(count: usize) -> Vec<Node> {
     (0..count).map(text).collect()
 }
 
+/// The name, description and dependencies of each package that apt knows.
+pub fn debian() -> Result<Vec<Node>> {
+    let index = Command::new("apt-cache").arg("dumpavail").output().context("running apt-cache")?;
+    let (index, mut arena) = (String::from_utf8_lossy(&index.stdout), Arena::default());
+    let text = |(number, package): (usize, &str)| {
+        let fields = package.lines().filter_map(|line| line.split_once(": "));
+        let wanted =
+            fields.filter(|(name, _)| ["Package", "Description", "Depends"].contains(name));
+        let text = Vec::from_iter(wanted.map(|(_, value)| value)).join("\n");
+        let name = arena.text(&format!("packages/{number}"));
+        Node { name, links: Vec::new(), data: arena.bytes(text.as_bytes()) }
+    };
+    let texts = Vec::from_iter(index.split_terminator("\n\n").enumerate().map(text));
+    ensure!(!texts.is_empty(), "apt knows no package; run `apt-get update`");
+    Ok(texts)
+}
+
+/// The engines differ on `C++` and on text beyond ASCII. With spaces there, all find the same words.
+fn plain(texts: &[Node]) -> Vec<Node> {
+    let mut arena = Arena::default();
+    let byte = |&byte: &u8| if byte.is_ascii() && !b"+#".contains(&byte) { byte } else { b' ' };
+    let plain = |text: &Node| Node {
+        data: arena.bytes(&Vec::from_iter(text.data.iter().map(byte))),
+        ..text.clone()
+    };
+    texts.iter().map(plain).collect()
+}
+
 fn words(node: &Node) -> Vec<String> {
     let words =
         node.data.split(|byte| !byte.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
@@ -50,28 +79,19 @@ fn words(node: &Node) -> Vec<String> {
 }
 
 /// Each kind of query with its name. Their words come from random places in the texts.
-fn draw_queries(texts: &[Node]) -> [(&'static str, Vec<String>); 3] {
-    let (mut counts, mut rng) = (HashMap::<_, usize>::new(), Rng::with_seed(2));
-    texts
-        .iter()
-        .take(100_000)
-        .flat_map(words)
-        .for_each(|word| *counts.entry(word).or_default() += 1);
-    let mut ranked = Vec::from_iter(counts.values().copied());
-    ranked.sort_unstable();
-    let is_plain = |word: &String| counts.get(word) < Some(&ranked[ranked.len() - STOP_WORDS]);
+fn draw_queries(texts: &[Node]) -> [(&'static str, Vec<String>); 4] {
+    let mut rng = Rng::with_seed(2);
     let mut draw = |show: fn(&str, &str) -> String| {
         let pairs = std::iter::repeat_with(|| {
             let words = words(&texts[rng.usize(..texts.len())]);
-            rng.choice(words.windows(2))
-                .filter(|pair| pair.iter().all(is_plain))
-                .map(|pair| show(&pair[0], &pair[1]))
+            rng.choice(words.windows(2)).map(|pair| show(&pair[0], &pair[1]))
         });
         pairs.flatten().take(QUERIES).collect()
     };
     [
         ("one word", draw(|word, _| word.to_owned())),
-        ("two words", draw(|first, second| format!("{first} {second}"))),
+        ("both of two words", draw(|first, second| format!("{first} {second}"))),
+        ("either of two", draw(|first, second| format!("{first} OR {second}"))),
         ("a phrase", draw(|first, second| format!("\"{first} {second}\""))),
     ]
 }
@@ -167,44 +187,55 @@ fn tantivy(folder: &Path, texts: &[Node]) -> Result<Built> {
     Ok(Built { seconds, bytes, best: Box::new(best), count: Box::new(count) })
 }
 
+/// The mean time of one of `queries`.
+fn time(built: &Built, queries: &[String]) -> Result<f64> {
+    let (started, mut done) = (Instant::now(), 0);
+    while started.elapsed().as_secs_f64() < LEAST_SECONDS {
+        queries.iter().try_for_each(|query| (built.best)(query).map(drop))?;
+        done += queries.len();
+    }
+    Ok(started.elapsed().as_secs_f64() / done as f64)
+}
+
 pub fn run(title: &str, texts: &[Node], settings: &Settings) -> Result<Table> {
-    const ENGINES: [(&str, Build); 3] = [("dwitlit", ours), ("FTS5", fts5), ("tantivy", tantivy)];
-    let (kinds, mut rounds) = (draw_queries(texts), vec![Vec::new(); ENGINES.len()]);
+    let mut engines: Vec<(&str, Build)> =
+        vec![("dwitlit", ours), ("FTS5", fts5), ("tantivy", tantivy)];
+    if let Some(peers) = &settings.peers {
+        engines.retain(|(name, _)| *name == "dwitlit" || peers.iter().any(|peer| peer == name));
+    }
+    let texts = &plain(texts);
+    let (kinds, mut rounds) = (draw_queries(texts), vec![Vec::new(); engines.len()]);
     let queries = || kinds.iter().flat_map(|(_, queries)| queries);
     let mut expected = None;
     for number in 1..=settings.rounds {
-        for ((name, build), rounds) in ENGINES.into_iter().zip(&mut rounds) {
+        for (&(name, build), rounds) in engines.iter().zip(&mut rounds) {
             eprintln!("{title}, round {number}: {name}");
             let folder = settings.scratch()?;
             let built = build(folder.path(), texts)?;
-            let answers = queries().map(|query| Ok(((built.count)(query)?, (built.best)(query)?)));
-            let answers = answers.collect::<Result<Vec<_>>>()?;
-            for ((query, ours), theirs) in
-                queries().zip(expected.get_or_insert_with(|| answers.clone())).zip(answers)
-            {
-                // tantivy rounds the lengths of texts, and so ranks the same matches a little differently.
-                ensure!(
-                    ours.0 == theirs.0 && (name == "tantivy" || ours.1 == theirs.1),
-                    "{name} gave other answers to {query}: {theirs:?}, not {ours:?}"
-                );
+            if number == 1 {
+                let answer = |query: &String| Ok(((built.count)(query)?, (built.best)(query)?));
+                let answers = queries().map(answer).collect::<Result<Vec<_>>>()?;
+                let expected = expected.get_or_insert_with(|| answers.clone());
+                for ((query, ours), theirs) in queries().zip(expected).zip(answers) {
+                    // tantivy rounds the lengths of texts, and so ranks the same matches differently.
+                    ensure!(
+                        ours.0 == theirs.0 && (name == "tantivy" || ours.1 == theirs.1),
+                        "{name} gave other answers to {query}: {theirs:?}, not {ours:?}"
+                    );
+                }
             }
             let mut figures =
                 Figures::from([("building the index".to_owned(), Unit::Seconds, built.seconds)]);
             for (kind, queries) in &kinds {
-                let time =
-                    seconds(|| queries.iter().try_for_each(|query| (built.best)(query).map(drop)))?;
                 figures.push((
                     format!("the best ten for {kind}"),
                     Unit::Seconds,
-                    time / QUERIES as f64,
+                    time(&built, queries)?,
                 ));
             }
             figures.push(("the index's size".to_owned(), Unit::Bytes, built.bytes));
             rounds.push(figures);
         }
     }
-    Ok(Table {
-        is_ratio_to_first: true,
-        ..Table::of_medians(title, ENGINES.map(|(name, _)| name).into(), &rounds)
-    })
+    Ok(Table::of_medians(title, engines.iter().map(|(name, _)| *name).collect(), &rounds))
 }

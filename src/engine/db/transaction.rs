@@ -110,7 +110,7 @@ impl Transaction {
 
     /// Like [`Database::remove_nodes`].
     pub fn remove_nodes(&mut self, query: NodeQuery) -> Result<u64> {
-        self.changing(|writer| writer.remove_all(&query.collect(writer.draft())?))
+        self.changing(|writer| writer.remove_all(&query.strict().collect(writer.draft())?))
     }
 
     /// Like [`Database::update_confirmation_flag`].

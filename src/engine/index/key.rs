@@ -3,7 +3,6 @@
 use std::ops::Deref;
 
 use super::Posting;
-use crate::engine::keys::Indexer;
 use crate::engine::log::{Log, NodeRecord};
 use crate::engine::model::{HashKey, NodeId, link_list};
 use crate::error::Checked;
@@ -22,7 +21,8 @@ pub enum IndexKind {
     DataHash,
     /// A key, to the nodes that have it in one of the [`user`](super::user) indexes.
     UserKeys,
-    /// A word, to where it stands in the nodes of one of those.
+    /// A word, to where it stands in the nodes of one of those. Only a
+    /// [`ChunkedTree`](super::text::ChunkedTree) has this kind.
     UserWords,
 }
 
@@ -39,10 +39,6 @@ impl IndexKind {
     /// Those that listings read. The tail has a hash table in place of the other two.
     pub const QUERIED: [Self; 3] =
         [Self::DwitlitId, Self::GeneralBacklinks, Self::SpecificBacklinks];
-
-    pub fn of(indexer: &Indexer) -> Self {
-        if indexer.definition.is_text() { Self::UserWords } else { Self::UserKeys }
-    }
 
     /// The number that stands for this kind in a checkpoint.
     pub fn code(self) -> u64 {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::postings::{MAX_KEY, is_count, list_key};
+use super::postings::{MAX_KEY, list_key};
 use super::tree::TreeWriter;
 use super::{Index, IndexKind, Part, Posting, Segment, Shortcut, Tree};
 use crate::engine::btree::Cursor;
@@ -93,9 +93,6 @@ impl Input<'_> {
             }
             self.cursor.advance(&self.index.pages)?;
         }
-        if self.cursor.entry().is_some_and(|(key, _)| is_count(self.index.kind, key)) {
-            self.cursor.advance(&self.index.pages)?;
-        }
         Ok(())
     }
 }
@@ -138,7 +135,7 @@ pub fn indexes<'a>(
         let entries =
             first_in_line.iter().filter_map(|&at| Some((inputs[at].cursor.entry()?.0, at)));
         let Some((least, at)) = entries.min() else { break };
-        if least.len() > MAX_KEY || is_count(kind, least) || list_key(least).len() < least.len() {
+        if least.len() > MAX_KEY || list_key(least).len() < least.len() {
             return Err(inputs[at].index.malformed().into());
         }
         least.clone_into(&mut key);

@@ -21,6 +21,7 @@ mod run;
 mod search;
 mod segment;
 mod tail;
+pub mod text;
 mod tree;
 pub mod user;
 

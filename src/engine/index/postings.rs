@@ -7,7 +7,6 @@
 //! ```text
 //! posting = varint(step)                                       in an index of nodes
 //!         = varint(step * 8 + min(link index, 7)) [varint(link index - 7)]   of links or keys
-//!         = varint(step * 2 + 1) varint(link index), or varint(link index * 2) for no step   of words
 //! ```
 //!
 //! The step is the rise in source from the posting before, or from the part's first id.
@@ -47,20 +46,6 @@ pub fn chunk_key(key: &[u8], posting: Posting) -> Vec<u8> {
     [key, &[0], &posting.source.0.to_be_bytes(), &posting.link_index.to_be_bytes()].concat()
 }
 
-/// In an index of words, a list of several chunks is followed by the number of its nodes, under this key.
-pub fn count_key(key: &[u8]) -> Vec<u8> {
-    [key, &[1]].concat()
-}
-
-/// Whether a B-tree key is one of those. No word holds that byte.
-#[inline]
-pub fn is_count(kind: IndexKind, tree_key: &[u8]) -> bool {
-    kind == IndexKind::UserWords
-        && tree_key.len() > 1
-        && tree_key.ends_with(&[1])
-        && !tree_key.contains(&0)
-}
-
 /// The key that a B-tree key belongs to. The keys that are long enough to be confused with a
 /// suffixed one hold no zero.
 #[inline]
@@ -83,11 +68,6 @@ pub fn encode(kind: IndexKind, previous: NodeId, posting: Posting, out: &mut Vec
     let step = posting.source.0 - previous.0;
     if !kind.has_link_index() {
         return put_varint(out, step);
-    } else if kind == IndexKind::UserWords {
-        if step > 0 {
-            put_varint(out, step << 1 | 1);
-        }
-        return put_varint(out, u64::from(posting.link_index) << u8::from(step == 0));
     }
     put_varint(out, step << 3 | u64::from(posting.link_index.min(7)));
     if let Some(excess) = posting.link_index.checked_sub(7) {
@@ -101,8 +81,6 @@ pub fn decode(kind: IndexKind, previous: NodeId, input: &mut Decoder<'_>) -> Opt
     let word = input.varint()?;
     let (step, link_index) = match (kind.has_link_index(), word as u32 & 7) {
         (false, _) => (word, 0),
-        _ if kind == IndexKind::UserWords && word & 1 == 0 => (0, (word >> 1).try_into().ok()?),
-        _ if kind == IndexKind::UserWords => (word >> 1, input.narrow()?),
         (true, 7) => (word >> 3, input.narrow::<u32>()?.checked_add(7)?),
         (true, link_index) => (word >> 3, link_index),
     };

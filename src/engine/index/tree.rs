@@ -5,7 +5,7 @@ use super::directory::Directory;
 use super::filter::{Filter, FilterBuilder, Probe};
 use super::postings::{self, FULL_CHUNK, Posting};
 use crate::engine::btree::{self, Block, Builder, Cursor};
-use crate::engine::encoding::{Decoder, put_varint, put_varints};
+use crate::engine::encoding::{Decoder, put_varints};
 use crate::engine::model::NodeId;
 use crate::engine::page::{PageIndex, PageWriter, Pages};
 use crate::error::{Checked, Damage, Result};
@@ -133,21 +133,6 @@ impl<'a> Index<'a> {
         (cell.suffix.strip_prefix(unshared)?.first() == Some(&0)).then_some(cell.value)
     }
 
-    /// In an index of words, how many nodes have one.
-    pub fn holders(&self, word: &[u8]) -> Checked<u64> {
-        let chunk = self.first_chunk(word, Probe::of(word))?;
-        if chunk.len() >= FULL_CHUNK {
-            let key = postings::count_key(word);
-            if let Some(count) = Decoder(self.descend(&key, &key)?).varint() {
-                return Ok(count);
-            }
-        }
-        let mut last = None;
-        self.postings(chunk)
-            .map(|posting| posting.map(|it| u64::from(last.replace(it.source) != Some(it.source))))
-            .sum()
-    }
-
     #[inline(never)]
     fn descend(&self, key: &[u8], tree_key: &[u8]) -> Checked<&'a [u8]> {
         let found = btree::floor(&self.pages, self.tree.root, tree_key)?;
@@ -214,8 +199,6 @@ pub struct TreeWriter {
     /// The posting that the chunk repeats from the one before.
     repeated: Option<Posting>,
     last: Posting,
-    /// How many nodes the current list has.
-    holders: u64,
 }
 
 impl TreeWriter {
@@ -234,7 +217,6 @@ impl TreeWriter {
             chunk: Vec::new(),
             repeated: None,
             last: Posting::first_of(base),
-            holders: 0,
         }
     }
 
@@ -256,7 +238,6 @@ impl TreeWriter {
         }
         let previous = if self.chunk.is_empty() { self.base } else { self.last.source };
         postings::encode(self.kind, previous, posting, &mut self.chunk);
-        self.holders += u64::from(self.holders == 0 || self.last.source != posting.source);
         self.last = posting;
         self.postings += 1;
         Ok(())
@@ -265,12 +246,7 @@ impl TreeWriter {
     #[inline]
     fn end_list(&mut self, out: &mut PageWriter<'_>) -> Result<()> {
         self.end_chunk(out)?;
-        if self.repeated.take().is_some() && self.kind == IndexKind::UserWords {
-            let mut count = Vec::new();
-            put_varint(&mut count, self.holders);
-            self.builder.push(out, &postings::count_key(&self.key), &count)?;
-        }
-        self.holders = 0;
+        self.repeated = None;
         Ok(())
     }
 

@@ -1,5 +1,6 @@
 //! An index as its user describes it, and as a checkpoint stores that.
 
+use super::words::Language;
 use crate::engine::encoding::{Decoder, put_sized, put_varint};
 
 /// What an index is for.
@@ -38,13 +39,16 @@ pub struct IndexDefinition {
     pub within: Option<String>,
     /// Whether no two nodes may have one key.
     pub unique: bool,
-    /// Whether English words count as their stems.
+    /// Whether words count as their stems.
     pub stemmed: bool,
+    /// The language of those stems, in lower case. `None` is English.
+    pub language: Option<String>,
 }
 
 const TEXT: u64 = 1;
 const UNIQUE: u64 = 2;
 const STEMMED: u64 = 4;
+const HAS_LANGUAGE: u64 = 8;
 
 impl IndexDefinition {
     /// An index of the nodes that have every one of `parts`, in the order of those values.
@@ -57,6 +61,7 @@ impl IndexDefinition {
             within: None,
             unique: false,
             stemmed: false,
+            language: None,
         }
     }
 
@@ -85,24 +90,40 @@ impl IndexDefinition {
         Self { stemmed: true, ..self }
     }
 
+    /// Like [`stemmed`](Self::stemmed), for one of the languages `arabic`, `danish`, `dutch`,
+    /// `english`, `finnish`, `french`, `german`, `greek`, `hungarian`, `italian`, `norwegian`,
+    /// `portuguese`, `romanian`, `russian`, `spanish`, `swedish`, `tamil` and `turkish`.
+    pub fn language(self, name: &str) -> Self {
+        let language = Some(name.to_ascii_lowercase()).filter(|it| it != Language::ENGLISH.name());
+        Self { stemmed: true, language, ..self }
+    }
+
     pub(crate) fn is_valid_name(name: &str) -> bool {
         (1..=64).contains(&name.len())
             && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-' || c == '_')
     }
 
     pub(crate) fn encode(&self, out: &mut Vec<u8>) {
-        let flags = [(TEXT, self.is_text()), (UNIQUE, self.unique), (STEMMED, self.stemmed)];
+        let flags = [
+            (TEXT, self.is_text()),
+            (UNIQUE, self.unique),
+            (STEMMED, self.stemmed),
+            (HAS_LANGUAGE, self.language.is_some()),
+        ];
         put_varint(out, flags.iter().filter(|(_, is_set)| *is_set).map(|(bit, _)| bit).sum());
         for text in [&self.name, &self.prefix, self.within.as_deref().unwrap_or_default()] {
             put_sized(out, text.as_bytes());
         }
         put_varint(out, self.parts.len() as u64);
         self.parts.iter().for_each(|part| put_sized(out, part.as_bytes()));
+        self.language.iter().for_each(|language| put_sized(out, language.as_bytes()));
     }
 
     pub(crate) fn decode(input: &mut Decoder<'_>) -> Option<Self> {
         let text = |input: &mut Decoder<'_>| String::from_utf8(input.sized()?.to_vec()).ok();
-        let flags = input.varint().filter(|flags| flags & !(TEXT | UNIQUE | STEMMED) == 0)?;
+        let flags = input
+            .varint()
+            .filter(|flags| flags & !(TEXT | UNIQUE | STEMMED | HAS_LANGUAGE) == 0)?;
         Some(Self {
             index_type: if flags & TEXT == 0 { IndexType::Key } else { IndexType::Text },
             unique: flags & UNIQUE != 0,
@@ -111,6 +132,7 @@ impl IndexDefinition {
             prefix: text(input)?,
             within: Some(text(input)?).filter(|name| !name.is_empty()),
             parts: input.list(text)?,
+            language: if flags & HAS_LANGUAGE == 0 { None } else { Some(text(input)?) },
         })
     }
 

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::node_keys::{Keys, Layout, Values};
 use super::part::Part;
 use super::value::Value;
+use super::words::{Analyzer, Language, Splitting};
 use super::{
     Excess, IndexDefinition, IndexType, KeyRule, MAX_KEY, MAX_PARTS, MAX_TEXT, fields, number,
 };
@@ -30,6 +31,9 @@ pub struct Indexer {
     pub definition: IndexDefinition,
     pub parent: Option<Arc<Self>>,
     pub rule: KeyRule,
+    pub splitting: Splitting,
+    /// The language in which its words are stemmed, if they are.
+    language: Option<Language>,
     parts: Vec<Part>,
     /// How many of those are fields.
     field_count: usize,
@@ -45,10 +49,10 @@ impl Indexer {
     pub fn new(
         number: CommitNumber,
         definition: IndexDefinition,
-        rule: KeyRule,
+        (rule, splitting): (KeyRule, Splitting),
         parent: Option<Arc<Self>>,
     ) -> Result<Self, String> {
-        let IndexDefinition { name, prefix, parts, unique, stemmed, .. } = &definition;
+        let IndexDefinition { name, prefix, parts, unique, stemmed, language, .. } = &definition;
         let (is_text, ancestors) =
             (definition.is_text(), parent.iter().flat_map(|it| it.lineage()).count());
         if !IndexDefinition::is_valid_name(name) {
@@ -63,7 +67,11 @@ impl Indexer {
             return Err("a text index cannot be unique".into());
         } else if *stemmed && !is_text {
             return Err("only a text index can be stemmed".into());
+        } else if language.is_some() && !stemmed {
+            return Err("only a stemmed index has a language".into());
         }
+        let language = language.as_deref().map_or(Ok(Language::ENGLISH), Language::named)?;
+        let language = stemmed.then_some(language);
         let parts = parts.iter().map(|part| Part::parse(part)).collect::<Result<Vec<_>, _>>()?;
         let field_count = parts.iter().filter(|part| matches!(part, Part::Field(_))).count();
         let has_fields = field_count > 0;
@@ -78,6 +86,8 @@ impl Indexer {
             number,
             // Where the rules agree, the one that every release knows leaves the file open to them all.
             rule: if has_fields && !is_text { rule } else { KeyRule::Loose },
+            splitting: if is_text { splitting } else { Splitting::Earlier },
+            language,
             field_count,
             missing_feature: above.and_then(|it| it.missing_feature).max(missing_feature),
             reads_data: has_fields
@@ -250,6 +260,11 @@ impl Indexer {
         Ok((!rows.is_empty()).then_some(Values { all, parts, layout: Layout::Rows(rows) }))
     }
 
+    /// For a text index, what reads its texts and its queries.
+    pub fn analyzer(&self) -> Analyzer {
+        Analyzer::new(self.splitting, self.language)
+    }
+
     /// For a text index, the texts of a node. It has none unless it is in the index.
     pub fn texts<'a>(&self, node: Subject<'a>) -> Result<Vec<Value<'a>>, Excess> {
         let texts = self.values(node)?.map(|values| values.all).unwrap_or_default();
@@ -270,10 +285,12 @@ impl Indexer {
         self.rule == KeyRule::Loose && self.field_count > 1
     }
 
-    /// Whether it would have other keys if it were created again.
-    pub fn has_loose_fields(&self) -> bool {
-        let is_key = self.definition.index_type == IndexType::Key;
-        is_key && self.rule == KeyRule::Loose && self.field_count > 0
+    /// Whether it would have other keys or words if it were created again.
+    pub fn has_earlier_rules(&self) -> bool {
+        match self.definition.index_type {
+            IndexType::Key => self.rule == KeyRule::Loose && self.field_count > 0,
+            IndexType::Text => self.splitting == Splitting::Earlier,
+        }
     }
 
     /// Those of a node's [`keys`](Self::keys) that a query finds it by.

@@ -49,13 +49,22 @@ impl Array {
         bits: u32,
         values: impl Iterator<Item = u128>,
     ) -> Result<Self> {
+        Self::try_write(out, bits, values.map(Ok))
+    }
+
+    /// Like [`write`](Self::write), for values that are read as it goes.
+    pub fn try_write(
+        out: &mut PageWriter<'_>,
+        bits: u32,
+        values: impl Iterator<Item = Checked<u128>>,
+    ) -> Result<Self> {
         let array = Self::new(out.next_index(), bits);
         let mut values = values.peekable();
         while values.peek().is_some() {
             let mut page = PageKind::Array.blank();
             for (slot, value) in (0..array.per_page).zip(&mut values) {
                 // The next entry overwrites this one's high zeros.
-                page[array.offset(slot)..][..16].copy_from_slice(&value.to_le_bytes());
+                page[array.offset(slot)..][..16].copy_from_slice(&value?.to_le_bytes());
             }
             out.push(&mut page)?;
         }
@@ -120,6 +129,42 @@ impl Array {
     pub fn prefetch(&self, pages: &Pages<'_>, index: u32) {
         let (page, slot) = self.place(index);
         pages.prefetch(page, self.offset(slot), 128);
+    }
+
+    /// For an array of at most 32 bits.
+    #[inline]
+    pub fn reader(self, pages: Pages<'_>) -> ArrayReader<'_> {
+        ArrayReader { array: self, pages, page: &[], first: 0, len: 0 }
+    }
+}
+
+/// Reads entries that lie near each other, and finds each page only once for them.
+pub struct ArrayReader<'a> {
+    array: Array,
+    pages: Pages<'a>,
+    page: &'a [u8],
+    /// The index of that page's first entry, and how many it can hold.
+    first: u32,
+    len: u32,
+}
+
+impl ArrayReader<'_> {
+    #[inline(always)]
+    pub fn get(&mut self, index: u32) -> Checked<u32> {
+        if index.wrapping_sub(self.first) >= self.len {
+            self.turn_to(index)?;
+        }
+        let bytes = &self.page[self.array.offset(index - self.first)..][..4];
+        Ok(u32::from_le_bytes(padded(bytes)) & self.array.mask as u32)
+    }
+
+    #[inline(never)]
+    fn turn_to(&mut self, index: u32) -> Checked<()> {
+        let (page, slot) = self.array.place(index);
+        self.page = self.pages.get(page)?.bytes;
+        self.first = index - slot;
+        self.len = self.array.per_page;
+        Ok(())
     }
 }
 

@@ -6,6 +6,7 @@
 pub mod array;
 pub mod column;
 mod reader;
+pub mod stream;
 mod writer;
 
 pub use reader::{Extents, Page, Pages};
@@ -28,12 +29,13 @@ pub enum PageKind {
     Directory = 5,
     Array = 6,
     Names = 7,
+    Stream = 8,
 }
 
 impl PageKind {
     pub fn of(page: &[u8; PAGE_SIZE]) -> Option<Self> {
         use PageKind::*;
-        [Tree, Column, Filter, Marks, Directory, Array, Names]
+        [Tree, Column, Filter, Marks, Directory, Array, Names, Stream]
             .into_iter()
             .find(|&kind| kind as u8 == page[0])
     }

@@ -9,7 +9,7 @@ use crate::engine::keys::{IndexDefinition, Keys, value};
 use crate::engine::model::NodeId;
 use crate::engine::state::{State, UserTrees};
 use crate::engine::storage::PAGE_SIZE;
-use crate::error::{Error, Result};
+use crate::error::{Checked, Error, Result};
 
 /// An index, as [`indexes`](crate::Readable::indexes) lists it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,7 +22,7 @@ pub struct IndexInfo {
     /// The size of its pages in the file. The newest nodes have none yet.
     pub bytes: u64,
     /// A client cannot know this, since earlier clients refuse an answer with another field.
-    pub(crate) has_loose_keys: bool,
+    pub(crate) has_earlier_rules: bool,
 }
 
 impl IndexInfo {
@@ -37,7 +37,7 @@ impl IndexInfo {
             definition: index.indexer.definition.clone(),
             nodes,
             bytes: pages * PAGE_SIZE as u64,
-            has_loose_keys: index.indexer.has_loose_fields(),
+            has_earlier_rules: index.indexer.has_earlier_rules(),
         })
     }
 }
@@ -46,11 +46,37 @@ fn count_members(state: &State, trees: Arc<UserTrees>) -> Result<u64> {
     if !state.has_removed_nodes() {
         return Ok(trees.iter().fold(0, |sum, tree| sum.saturating_add(tree.totals.members)));
     }
-    let (mut members, mut count) = (List::new(trees, MEMBERS), 0);
-    while members.next(state)?.is_some() {
-        count += 1;
+    let mut count = 0;
+    if trees.indexer.definition.is_text() {
+        for text in trees.texts(&state.log) {
+            let documents = text?.documents;
+            for doc in 0..documents.count() {
+                state.check_cancel()?;
+                count += u64::from(state.exists(documents.id(doc)?)?);
+            }
+        }
+    } else {
+        let mut members = List::new(trees, MEMBERS);
+        while members.next(state)?.is_some() {
+            count += 1;
+        }
     }
     Ok(count)
+}
+
+/// The first node that could not be indexed and still exists.
+fn first_left_out(state: &State, trees: &Arc<UserTrees>) -> Checked<Option<NodeId>> {
+    if !trees.indexer.definition.is_text() {
+        return List::new(Arc::clone(trees), LEFT_OUT).first_from(state, NodeId(0));
+    }
+    for text in trees.texts(&state.log) {
+        for id in text?.documents.left_out() {
+            if state.exists(id?)? {
+                return id.map(Some);
+            }
+        }
+    }
+    Ok(None)
 }
 
 /// The trees of an index, if they give the whole answer to any query.
@@ -68,8 +94,8 @@ pub fn open(state: &State, index: &UserIndex) -> Result<Arc<UserTrees>> {
 pub fn open_incomplete(state: &State, index: &UserIndex) -> Result<Arc<UserTrees>> {
     let trees = Arc::new(state.user_trees(index)?);
     if trees.iter().any(|tree| tree.totals.left_out > 0)
-        && let Some(posting) = List::new(Arc::clone(&trees), LEFT_OUT).next(state)?
-        && let Some(live) = state.live(posting.source)?
+        && let Some(id) = first_left_out(state, &trees)?
+        && let Some(live) = state.live(id)?
     {
         // Trying it again gives the cause.
         let node = user::subject(&index.indexer, &live.record, &state.log)?;

@@ -119,39 +119,6 @@ impl<P: Parts> List<P> {
         }
     }
 
-    /// Moves past the first source that is `from` or higher, and gives it with its link indexes.
-    #[inline]
-    pub fn take_source(
-        &mut self,
-        state: &State,
-        from: NodeId,
-        link_indexes: &mut Vec<u32>,
-    ) -> Checked<Option<NodeId>> {
-        self.skip_to(from);
-        let Some(first) = self.next(state)? else { return Ok(None) };
-        link_indexes.push(first.link_index);
-        while let Some(chunk) = &mut self.chunk {
-            let mut input = chunk.unread(state, &self.parts)?;
-            // A malformed posting is left for the next call to report.
-            while let Some(posting) =
-                postings::decode(self.parts.kind(), NodeId(chunk.previous), &mut input)
-            {
-                if posting.source > first.source {
-                    return Ok(Some(first.source));
-                } else if Some(posting) > self.passed {
-                    link_indexes.push(posting.link_index);
-                    self.passed = Some(posting);
-                }
-                (chunk.next, chunk.previous) = (chunk.end - input.0.len(), posting.source.0);
-            }
-            if chunk.next < chunk.end {
-                break;
-            }
-            self.leave_chunk(state)?;
-        }
-        Ok(Some(first.source))
-    }
-
     /// The first posting after those of `removed` whose source exists.
     fn cross(&mut self, state: &State, mut removed: NodeId) -> Checked<Option<Posting>> {
         let mut crossing = Crossing::new(state);

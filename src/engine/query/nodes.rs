@@ -84,6 +84,17 @@ impl Set {
         check_limit("the nesting of a query", self.depth(), MOST_DEPTH)
     }
 
+    fn make_strict(&mut self) {
+        match self {
+            Self::Matching(query) => query.is_strict = true,
+            Self::All(sets) | Self::Any(sets) => sets.iter_mut().for_each(Self::make_strict),
+            Self::Without(sets) => sets.iter_mut().for_each(Self::make_strict),
+            Self::WithDependents(set) => set.make_strict(),
+            Self::Found(query) => query.among.iter_mut().for_each(Self::make_strict),
+            _ => {}
+        }
+    }
+
     /// This set, ready to be put inside another.
     pub(super) fn nested(self) -> Self {
         if self.depth() > MOST_DEPTH { Self::TooDeep } else { self }
@@ -133,6 +144,12 @@ impl NodeQuery {
             Some(id) => self.set.and(Set::After(self.order, id)),
             None => self.set,
         }
+    }
+
+    /// The same nodes, unless one of its searches would ignore a part of its text. Then it fails.
+    pub(crate) fn strict(mut self) -> Self {
+        self.set.make_strict();
+        self
     }
 
     /// A query in the same order, for the set that `change` makes of this one's nodes.

@@ -80,7 +80,7 @@ impl Parts for Arc<UserTrees> {
 
     #[inline]
     fn kind(&self) -> IndexKind {
-        IndexKind::of(&self.indexer)
+        IndexKind::UserKeys
     }
 
     fn number(&self) -> u64 {

@@ -328,7 +328,7 @@ impl Unordered {
 /// window of ids at a time, each twice as wide as the last.
 pub struct Matches {
     plan: Plan,
-    rising: Option<Matcher>,
+    rising: Matcher,
     /// The matches from the window's start on.
     window: IdSet,
     window_start: NodeId,
@@ -339,7 +339,7 @@ impl Matches {
     fn new(plan: Plan) -> Self {
         Self {
             plan,
-            rising: None,
+            rising: Matcher::default(),
             window: IdSet::default(),
             window_start: NodeId(u64::MAX),
             window_len: 2,
@@ -348,7 +348,7 @@ impl Matches {
 
     fn seek(&mut self, state: &State, order: Order, from: NodeId) -> Checked<Option<NodeId>> {
         if order == Order::Rising {
-            return self.rising.get_or_insert_with(|| self.plan.matcher()).seek(state, from);
+            return self.rising.seek(state, &self.plan, from);
         }
         loop {
             let found = self.window.seek(order, from);
@@ -358,8 +358,8 @@ impl Matches {
             let last = before.min(from).min(state.next_id);
             self.window_start = NodeId(last.0.saturating_sub(self.window_len));
             (self.window, self.window_len) = (IdSet::default(), self.window_len.saturating_mul(2));
-            let (mut matcher, mut next) = (self.plan.matcher(), self.window_start);
-            while let Some(id) = matcher.seek(state, next)?.filter(|&id| id <= last) {
+            let (mut matcher, mut next) = (Matcher::default(), self.window_start);
+            while let Some(id) = matcher.seek(state, &self.plan, next)?.filter(|&id| id <= last) {
                 self.window.insert(id);
                 next = NodeId(id.0 + 1);
             }

@@ -4,8 +4,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::State;
+use crate::engine::index::text::Text;
 use crate::engine::index::user::{Gatherer, UserIndex, UserTree};
 use crate::engine::keys::Indexer;
+use crate::engine::log::Log;
 use crate::engine::model::NodeId;
 use crate::error::{Checked, Damage, Result};
 
@@ -46,6 +48,12 @@ impl UserTrees {
     #[inline]
     pub fn iter(&self) -> impl Iterator<Item = &Arc<UserTree>> {
         self.sealed.iter().chain(&self.unsealed)
+    }
+
+    /// The trees of a text index that are not empty.
+    #[inline]
+    pub fn texts<'a>(&'a self, log: &'a Log) -> impl Iterator<Item = Checked<Text<'a>>> {
+        self.iter().filter_map(|tree| tree.text(log).transpose())
     }
 }
 

@@ -314,25 +314,22 @@ pub(super) fn walk_tree(
     index: &Index<'_>,
     mut each: impl FnMut(&[u8], Posting) -> Checked<()>,
 ) -> Checked<u64> {
-    let (mut keys, mut count, mut holders, mut last) = (0, 0, 0, None::<Posting>);
+    let (mut keys, mut count, mut last) = (0, 0, None::<Posting>);
     let mut cursor = index.cursor(&[])?;
     while let Some((tree_key, chunk)) = cursor.entry() {
         let key = postings::list_key(tree_key);
-        let is_count = postings::is_count(index.kind, tree_key);
-        let mut postings = index.postings(if is_count { &[] } else { chunk });
+        let mut postings = index.postings(chunk);
         let mut sound = !chunk.is_empty();
-        if is_count {
-            sound &= index.holders(&key[..key.len() - 1])? == holders;
-        } else if key.len() < tree_key.len() {
+        if key.len() < tree_key.len() {
             let repeated = postings.next().transpose()?.filter(|&first| Some(first) == last);
             sound &= repeated.is_some_and(|first| postings::chunk_key(key, first) == tree_key);
         } else {
             sound &= index.first_chunk(key, Probe::of(key))? == chunk;
-            (keys, holders, last) = (keys + 1, 0, None);
+            keys += 1;
+            last = None;
         }
         for posting in postings {
             let posting = posting?;
-            holders += u64::from(last.is_none_or(|last| last.source < posting.source));
             sound &= last.replace(posting) < Some(posting);
             count += 1;
             each(key, posting)?;

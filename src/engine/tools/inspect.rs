@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::scan::{RawFile, Scan, find_gaps};
 use crate::engine::btree::TreePage;
-use crate::engine::index::user::UserIndex;
+use crate::engine::index::user::{Totals, UserIndex};
 use crate::engine::index::{Checkpoint, Index, IndexKind};
 use crate::engine::log::origin::Origin;
 use crate::engine::log::{
@@ -249,11 +249,20 @@ fn trees(log: &Log, checkpoint: Offset, out: &mut VecDeque<Piece>) -> Checked<()
         }));
     }
     for UserIndex { indexer, trees, .. } in indexes.iter() {
-        for (tree, index) in trees.iter().filter_map(|tree| Some((tree, tree.index(log)?))) {
-            let name = format!("the index {}", indexer.name());
-            out.push_back(
-                shape(&index, &name, tree.outer_ids(), &tree.extents).unwrap_or_else(damaged),
-            );
+        let name = format!("the index {}", indexer.name());
+        for tree in trees.iter() {
+            if let Some(index) = tree.index(log) {
+                out.push_back(
+                    shape(&index, &name, tree.outer_ids(), &tree.extents).unwrap_or_else(damaged),
+                );
+            } else if let Some(first) = tree.extents.starts.first() {
+                let ((low, high), Totals { members, length, .. }) = (tree.outer_ids(), tree.totals);
+                let description = format!(
+                    "tree of {name} for nodes {low} to {high}: {members} texts, {length} words, {} pages",
+                    tree.extents.page_count
+                );
+                out.push_back(piece(first.offset(), PieceKind::Tree, description));
+            }
         }
     }
     Ok(())

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use super::Writer;
 use super::user_trees::Step;
 use crate::engine::index::user::{Catalog, DeclaredField, UserIndex, UserTree};
+use crate::engine::keys::words::Splitting;
 use crate::engine::keys::{IndexDefinition, KeyRule};
 use crate::engine::model::CommitNumber;
 use crate::engine::page::PageWriter;
@@ -41,7 +42,7 @@ impl Writer {
             return same.indexer.check_supported().map(|()| same.indexer.number);
         }
         let number = CommitNumber(self.head.commit.number.0 + 1);
-        let indexer = indexes.indexer(number, definition, KeyRule::Exact)?;
+        let indexer = indexes.indexer(number, definition, (KeyRule::Exact, Splitting::Current))?;
         indexer.check_supported()?;
         if let Some(parent) = indexer
             .parent

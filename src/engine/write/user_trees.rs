@@ -43,10 +43,12 @@ pub fn fill(
     gatherer.finish(out, ids.start..end, shortcut)
 }
 
-/// The nodes of the index that `index` is within, if its trees list all that are below `end`.
+/// The nodes of the index that `index` is within, if that has keys, and its trees list all that
+/// are below `end`.
 fn parents_members(state: &State, index: &UserIndex, end: NodeId) -> Option<List<Arc<UserTrees>>> {
     let parent = state.indexes.numbered(index.indexer.parent.as_ref()?.number)?;
-    let is_whole = parent.first_gap(end.max(state.sealed_end())).is_none()
+    let is_whole = !parent.indexer.definition.is_text()
+        && parent.first_gap(end.max(state.sealed_end())).is_none()
         && parent.trees.iter().all(|tree| tree.totals.left_out == 0);
     is_whole.then(|| List::new(Arc::new(UserTrees::sealed(parent)), MEMBERS))
 }

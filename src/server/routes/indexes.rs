@@ -18,10 +18,7 @@ use crate::{IndexInfo, IndexQuery, IndexValue, NodeId, Readable, SearchHit, Sear
 
 pub async fn list(State(app): Shared, Params(At { at }): Params<At>) -> Answer {
     let indexes = app.engine.query(at, move |db| Ok(db.indexes()?)).await?;
-    app.reply(
-        StatusCode::OK,
-        &JsonIndexes { indexes: indexes.into_iter().map(Into::into).collect() },
-    )
+    app.reply(StatusCode::OK, &JsonIndexes::new(indexes))
 }
 
 pub async fn create(State(app): Shared, _: Params<NoParams>, body: Body) -> Answer {
@@ -138,7 +135,7 @@ pub async fn search(State(app): Shared, Params(searching): Params<Searching>) ->
     if after.is_some_and(|(score, _)| score.is_nan()) {
         return Err(bad_cursor());
     }
-    let query = SearchQuery { text: q, index, has_snippets: snippets, after };
+    let query = SearchQuery { index, has_snippets: snippets, after, ..SearchQuery::new(&q) };
     let (limit, shared) = (page_size(limit, MAX_PAGE)?, Arc::clone(&app));
     let read = app.engine.query(at, move |db| {
         page(&shared, db, limit, db.search(query.clone()), |SearchHit { node, score, snippet }| {

@@ -63,9 +63,12 @@ pub struct Create {
     /// Refuse a node whose key another has
     #[arg(long, conflicts_with = "text")]
     unique: bool,
-    /// Count English words as their stems
+    /// Count words as their stems, so that `running` finds `runs`
     #[arg(long, conflicts_with = "key")]
     stem: bool,
+    /// Stem the words of this language, such as french or german, instead of English
+    #[arg(long, value_name = "NAME", conflicts_with = "key")]
+    language: Option<String>,
 }
 
 pub fn run(command: Command, out: &mut Output) -> Result<()> {
@@ -95,8 +98,13 @@ fn create(args: Create) -> Result<IndexInfo> {
         Some(parts) => IndexDefinition::text(&args.name, split(parts)),
         None => IndexDefinition::key(&args.name, split(&args.key.unwrap_or_default())),
     };
-    (definition.prefix, definition.within) = (args.prefix, args.within);
-    (definition.unique, definition.stemmed) = (args.unique, args.stem);
+    definition.prefix = args.prefix;
+    definition.within = args.within;
+    definition.unique = args.unique;
+    definition.stemmed = args.stem;
+    if let Some(language) = &args.language {
+        definition = definition.language(language);
+    }
     match &args.db {
         Location::Server(url) => {
             let client = connect(url)?;
@@ -124,19 +132,27 @@ fn split(parts: &str) -> impl Iterator<Item = &str> {
 
 /// The options that would create it again.
 pub fn options(definition: &IndexDefinition) -> String {
-    let IndexDefinition { index_type, parts, prefix, within, unique, stemmed, .. } = definition;
+    let IndexDefinition { index_type, parts, prefix, within, unique, stemmed, language, .. } =
+        definition;
     let option = if *index_type == IndexType::Text { "text" } else { "key" };
     let mut text = format!("--{option} {}", shell_word(&parts.join(",")));
     text.extend((!prefix.is_empty()).then(|| format!(" --prefix {prefix}")));
     text.extend(within.as_ref().map(|parent| format!(" --within {parent}")));
     text.extend(unique.then_some(" --unique").into_iter().chain(stemmed.then_some(" --stem")));
+    text.extend(language.as_ref().map(|name| format!(" --language {}", shell_word(name))));
     text
 }
 
 fn show(info: IndexInfo, out: &mut Output) -> Result<()> {
-    if dwitlit::__command::has_loose_keys(&info) {
+    if dwitlit::__command::has_earlier_rules(&info) {
+        let lack = match info.definition.index_type {
+            IndexType::Text => {
+                "drops emoji and the signs of names such as C++; for the current words"
+            }
+            _ => "rounds long numbers; for exact keys",
+        };
         crate::output::note(format_args!(
-            "note: the index {} is from an earlier release and rounds long numbers; for exact keys, drop it and create it again",
+            "note: the index {} is from an earlier release and {lack}, drop it and create it again",
             info.definition.name
         ));
     }

@@ -3,6 +3,7 @@
 use std::io::Write;
 
 use anyhow::{Result, bail};
+use dwitlit::__command::strict;
 use dwitlit::{NodeId, NodeQuery, Removal};
 use serde_json::json;
 
@@ -55,7 +56,7 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
     let chosen = queries.into_iter().fold(start, NodeQuery::and);
     let query = if *recursive { chosen.with_dependents() } else { chosen };
     let removed = match db {
-        _ if *dry_run => rehearse(&db.read(None)?, query, *recursive, out)?,
+        _ if *dry_run => rehearse(&db.read(None)?, strict(query), *recursive, out)?,
         Location::Server(url) => connect(url)?.remove_nodes(query)?,
         Location::File(_) | Location::Postgres(_) => {
             db.write_file_at_length(Missing::Refuse, |db| Ok(db.remove_nodes(query)?))?

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::{DeclaredField, UserTree, subject};
 use crate::engine::encoding::{Decoder, put_varint, put_varints};
-use crate::engine::index::IndexKind;
+use crate::engine::index::text::MOST_DOCUMENTS;
+use crate::engine::keys::words::Splitting;
 use crate::engine::keys::{IndexDefinition, Indexer, KeyRule, MAX_INDEXES};
 use crate::engine::log::{Log, NodeRecord};
 use crate::engine::model::{CommitNumber, NodeId};
@@ -25,7 +26,7 @@ impl UserIndex {
         Self { indexer, is_complete, trees: Arc::default() }
     }
 
-    /// The first ids below `end` that no tree covers, or only one that was built by other rules.
+    /// The first ids below `end` that no tree covers, or only one that depends on another version of Unicode.
     #[inline]
     pub fn first_gap(&self, end: NodeId) -> Option<Range<NodeId>> {
         let mut covered = NodeId(0);
@@ -44,12 +45,15 @@ impl UserIndex {
         let end = self.trees.partition_point(|tree| tree.ids.end <= ids.end).max(first);
         let (mut groups, mut rest) = (Vec::new(), &self.trees[first..end]);
         while let Some(first) = rest.first() {
-            let (mut rules, mut covered) = (Some(first.rules), first.ids.start);
+            let (mut unicode, mut covered, mut nodes) = (Some(first.unicode), first.ids.start, 0);
             let joins = |tree: &&Arc<UserTree>| {
-                rules = rules.and_then(|rules| rules.and(tree.rules));
-                rules.is_some() && std::mem::replace(&mut covered, tree.ids.end) == tree.ids.start
+                let follows = covered == tree.ids.start;
+                covered = tree.ids.end;
+                unicode = unicode.and_then(|unicode| unicode.and(tree.unicode));
+                nodes = tree.totals.members.saturating_add(nodes);
+                follows && unicode.is_some() && nodes <= MOST_DOCUMENTS
             };
-            groups.extend(rest.split_off(..rest.iter().take_while(joins).count()));
+            groups.extend(rest.split_off(..rest.iter().take_while(joins).count().max(1)));
         }
         groups
     }
@@ -83,6 +87,7 @@ struct Contents {
 /// The bits of an index's state in a checkpoint.
 const COMPLETE: u64 = 1;
 const EXACT_KEYS: u64 = 2;
+const CURRENT_WORDS: u64 = 4;
 
 impl std::ops::Deref for Catalog {
     type Target = [UserIndex];
@@ -151,7 +156,7 @@ impl Catalog {
         &self,
         number: CommitNumber,
         definition: IndexDefinition,
-        rule: KeyRule,
+        rules: (KeyRule, Splitting),
     ) -> Result<Arc<Indexer>> {
         let name = definition.name.clone();
         let parent = definition.within.as_deref().map(|parent| self.named(parent)).transpose()?;
@@ -160,7 +165,12 @@ impl Catalog {
         } else if self.len() == MAX_INDEXES {
             Err(format!("a database has at most {MAX_INDEXES} indexes"))
         } else {
-            Indexer::new(number, definition, rule, parent.map(|parent| Arc::clone(&parent.indexer)))
+            Indexer::new(
+                number,
+                definition,
+                rules,
+                parent.map(|parent| Arc::clone(&parent.indexer)),
+            )
         };
         checked.map(Arc::new).map_err(|reason| Error::invalid_index(&name, reason))
     }
@@ -182,7 +192,8 @@ impl Catalog {
         for UserIndex { indexer, is_complete, trees } in self.iter() {
             let complete = if *is_complete { COMPLETE } else { 0 };
             let exact_keys = if indexer.rule == KeyRule::Exact { EXACT_KEYS } else { 0 };
-            put_varints(out, [indexer.number.0, complete | exact_keys]);
+            let words = if indexer.splitting == Splitting::Current { CURRENT_WORDS } else { 0 };
+            put_varints(out, [indexer.number.0, complete | exact_keys | words]);
             indexer.definition.encode(out);
             put_varint(out, trees.len() as u64);
             trees.iter().for_each(|tree| tree.encode(out));
@@ -204,14 +215,16 @@ impl Catalog {
             let (number, state) = (CommitNumber(input.varint()?), input.varint()?);
             let is_complete = state & COMPLETE != 0;
             let rule = if state & EXACT_KEYS != 0 { KeyRule::Exact } else { KeyRule::Loose };
+            let words =
+                if state & CURRENT_WORDS != 0 { Splitting::Current } else { Splitting::Earlier };
             let is_new = |_: &_| catalog.numbered(number).is_none();
             let indexer = catalog
-                .indexer(number, IndexDefinition::decode(input)?, rule)
+                .indexer(number, IndexDefinition::decode(input)?, (rule, words))
                 .ok()
                 .filter(is_new)?;
             let mut covered = NodeId(0);
             let trees = input.list(|input| {
-                let tree = UserTree::decode(input, IndexKind::of(&indexer))?;
+                let tree = UserTree::decode(input, indexer.definition.index_type)?;
                 pages_left = pages_left.checked_sub(tree.extents.page_count)?;
                 let follows = std::mem::replace(&mut covered, tree.ids.end) <= tree.ids.start;
                 (follows && covered <= sealed_end).then(|| Arc::new(tree))

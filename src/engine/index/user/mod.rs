@@ -1,7 +1,7 @@
 //! The indexes that users define.
 //!
-//! Such an index is B-trees of posting lists like the built-in ones, sealed and merged by the same
-//! jobs. But it can be defined long after a segment was written, and by a build that can read what
+//! An index of keys is B-trees of posting lists like the built-in ones, and a text index is
+//! [text trees](super::text). The same jobs seal and merge them all. But a user's index can be defined long after a segment was written, and by a build that can read what
 //! the next writer cannot. So each of its trees has pages of its own, and says which ids it covers.
 //! Ids that no tree covers have not been indexed yet, which is not the same as having no entries.
 
@@ -16,9 +16,9 @@ pub use catalog::{Catalog, UserIndex};
 pub use field_types::DeclaredField;
 #[cfg(feature = "json")]
 pub use field_types::FieldType;
-pub use tree::{Totals, UserTree};
+pub use tree::{Layout, Totals, UserTree};
 
-/// The key of all the nodes in the index. In a text index, each has its length as its link index.
+/// The key of all the nodes in the index.
 pub const MEMBERS: &[u8] = &[1, 2];
 /// The key of the nodes that could not be indexed, since they are damaged or past a limit.
 pub const LEFT_OUT: &[u8] = &[1, 3];

@@ -1,139 +1,94 @@
 //! The nodes that match a query, by rising internal id.
 
-use std::sync::Arc;
-
 use super::Plan;
-use super::syntax::Phrase;
-use super::word::Word;
+use super::reader::{END, Reader};
+use super::term::Term;
+use crate::engine::index::text::Doc;
 use crate::engine::model::NodeId;
 use crate::engine::state::State;
 use crate::error::Checked;
 
-/// How many postings a query's prefixes may hold between them: 16 MiB.
-const ROOM: usize = if cfg!(any(test, fuzzing)) { 4 } else { 1 << 20 };
-
+#[derive(Default)]
 pub struct Matcher {
-    pub(super) required: Vec<Vec<Occurrences>>,
-    excluded: Vec<Occurrences>,
+    /// The tree that is being read.
+    tree: usize,
+    terms: Option<Terms>,
+    /// The document that was found last in it.
+    doc: Doc,
 }
 
-/// Where a phrase occurs, node by node.
-pub struct Occurrences {
-    words: Vec<Word>,
-    /// The node that it is on, and how often the phrase is there.
-    found: Option<(NodeId, usize)>,
+/// A query's phrases in one tree.
+pub struct Terms {
+    /// A document must have some phrase of each of these.
+    pub required: Vec<Vec<Term>>,
+    pub excluded: Vec<Term>,
 }
 
-impl Plan {
-    pub fn matcher(&self) -> Matcher {
-        let each =
-            |phrases: &Vec<Phrase>| phrases.iter().map(|phrase| self.occurrences(phrase)).collect();
-        Matcher {
-            required: self.clauses.required.iter().map(each).collect(),
-            excluded: each(&self.clauses.excluded),
+impl Terms {
+    pub fn open(reader: &Reader<'_>, plan: &Plan) -> Checked<Self> {
+        let each = |phrases: &Vec<_>| -> Checked<Vec<_>> {
+            phrases.iter().map(|phrase| Term::open(reader, phrase, plan.room)).collect()
+        };
+        let required = plan.clauses.required.iter().map(each).collect::<Checked<_>>()?;
+        Ok(Self { required, excluded: each(&plan.clauses.excluded)? })
+    }
+
+    /// The first match that is `from` or higher.
+    #[inline]
+    fn seek(&mut self, reader: &Reader<'_>, mut from: Doc) -> Checked<Doc> {
+        // Each clause leaps to its next document, until none has to.
+        'leaping: while from != END && !self.required.is_empty() {
+            for alternatives in &mut self.required {
+                let mut first = END;
+                for term in alternatives {
+                    first = first.min(term.seek(reader, from)?.0);
+                }
+                if first != from {
+                    from = first;
+                    continue 'leaping;
+                }
+            }
+            match reader.unless_removed(from)? {
+                later if later != from => from = later,
+                _ if is_in_any(&mut self.excluded, reader, from)? => from += 1,
+                _ => return Ok(from),
+            }
+        }
+        Ok(END)
+    }
+}
+
+#[inline]
+pub fn is_in_any(terms: &mut [Term], reader: &Reader<'_>, doc: Doc) -> Checked<bool> {
+    for term in terms {
+        if term.count_in(reader, doc)? > 0 {
+            return Ok(true);
         }
     }
-
-    pub(super) fn occurrences(&self, phrase: &Phrase) -> Occurrences {
-        let phrases = || self.clauses.required.iter().flatten().chain(&self.clauses.excluded);
-        let word = |(word, is_prefix)| match Arc::clone(&self.trees) {
-            trees if is_prefix => Word::prefix(
-                trees,
-                word,
-                &phrase.stems,
-                ROOM / phrases().filter(|it| it.ends_in_prefix).count(),
-            ),
-            trees => Word::whole(trees, word),
-        };
-        Occurrences { words: phrase.terms().map(word).collect(), found: None }
-    }
-}
-
-/// Lets each of `sets` leap in turn, until they all agree on a node.
-#[inline]
-fn agree<S>(
-    sets: &mut [S],
-    mut from: NodeId,
-    mut seek: impl FnMut(&mut S, NodeId) -> Checked<Option<NodeId>>,
-) -> Checked<Option<NodeId>> {
-    let (mut turn, mut agreeing) = (0, 0);
-    while agreeing < sets.len() {
-        let Some(found) = seek(&mut sets[turn], from)? else { return Ok(None) };
-        agreeing = if found == from { agreeing + 1 } else { 1 };
-        (from, turn) = (found, if turn + 1 == sets.len() { 0 } else { turn + 1 });
-    }
-    Ok(Some(from).filter(|_| !sets.is_empty()))
-}
-
-/// The first node from `from` on that has any of `phrases`.
-#[inline]
-fn first_of(state: &State, phrases: &mut [Occurrences], from: NodeId) -> Checked<Option<NodeId>> {
-    phrases.iter_mut().try_fold(None, |first: Option<NodeId>, phrase| {
-        Ok(first.into_iter().chain(phrase.seek(state, from)?).min())
-    })
+    Ok(false)
 }
 
 impl Matcher {
     /// The first match that is `from` or higher. Calls must not decrease `from`.
     #[inline]
-    pub fn seek(&mut self, state: &State, from: NodeId) -> Checked<Option<NodeId>> {
-        let mut from = Some(from);
-        while let Some(start) = from
-            && let Some(id) =
-                agree(&mut self.required, start, |any, from| first_of(state, any, from))?
-        {
-            if first_of(state, &mut self.excluded, id)? != Some(id) {
-                return Ok(Some(id));
+    pub fn seek(&mut self, state: &State, plan: &Plan, from: NodeId) -> Checked<Option<NodeId>> {
+        while let Some(tree) = plan.trees.get(self.tree) {
+            if tree.ids.end > from
+                && let Some(reader) = Reader::open(state, tree)?
+            {
+                let terms = match &mut self.terms {
+                    Some(terms) => terms,
+                    none => none.insert(Terms::open(&reader, plan)?),
+                };
+                let documents = &reader.text.documents;
+                self.doc = terms.seek(&reader, documents.rank(self.doc, from)?)?;
+                if self.doc != END {
+                    let id = documents.id(self.doc)?;
+                    return if id >= from { Ok(Some(id)) } else { Err(reader.text.malformed()) };
+                }
             }
-            from = id.0.checked_add(1).map(NodeId);
+            *self = Self { tree: self.tree + 1, ..Self::default() };
         }
         Ok(None)
-    }
-}
-
-impl Occurrences {
-    /// Moves to the first node that has the phrase and is `from` or higher.
-    #[inline]
-    pub fn seek(&mut self, state: &State, from: NodeId) -> Checked<Option<NodeId>> {
-        if let Some((id, _)) = self.found.filter(|&(id, _)| id >= from) {
-            return Ok(Some(id));
-        }
-        let mut from = Some(from);
-        while let Some(start) = from
-            && let Some(id) = agree(&mut self.words, start, |word, from| word.seek(state, from))?
-        {
-            if let count @ 1.. = self.count_here(state)? {
-                self.found = Some((id, count));
-                return Ok(Some(id));
-            }
-            from = id.0.checked_add(1).map(NodeId);
-        }
-        self.found = None;
-        Ok(None)
-    }
-
-    /// How often the words follow each other in the node that they are all on.
-    #[inline]
-    fn count_here(&self, state: &State) -> Checked<usize> {
-        let [first, rest @ ..] = &self.words[..] else { return Ok(0) };
-        if rest.is_empty() {
-            return Ok(first.positions.len());
-        }
-        let mut count = 0;
-        for &start in &first.positions {
-            state.check_cancel()?;
-            let is_followed = (1..).zip(rest).all(|(step, word)| {
-                word.positions.binary_search(&start.wrapping_add(step)).is_ok()
-            });
-            count += usize::from(is_followed);
-        }
-        Ok(count)
-    }
-
-    /// If it is on the node `id`: how often the phrase is there, and that node's length.
-    #[inline]
-    pub fn at(&self, id: NodeId) -> Option<(usize, u32)> {
-        let (_, count) = self.found.filter(|&(found, _)| found == id)?;
-        Some((count, self.words.first()?.length))
     }
 }

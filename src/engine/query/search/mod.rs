@@ -1,11 +1,17 @@
 //! Text search: from what a person types to the best nodes.
 
+mod best;
+mod bm25;
 mod matcher;
 #[cfg(all(any(test, fuzzing), feature = "search"))]
 mod properties;
+mod pruning;
 mod ranking;
+mod reader;
 mod snippet;
 mod syntax;
+mod term;
+mod union;
 mod word;
 
 use std::ops::Range;
@@ -19,8 +25,10 @@ use super::{IdSet, Snapshot, indexes};
 use crate::engine::index::user::UserIndex;
 use crate::engine::model::{Node, NodeId};
 use crate::engine::state::{State, UserTrees};
-use crate::error::{Error, Result};
-use ranking::{Rank, Ranking};
+use crate::error::{Checked, Error, Result};
+use best::Rank;
+use ranking::Ranking;
+use reader::Reader;
 use syntax::Clauses;
 
 /// What [`search`](crate::Readable::search) looks for. Any text is a query.
@@ -33,7 +41,7 @@ use syntax::Clauses;
 /// | `wolf OR fox` | either |
 /// | `wolf -pack` | the one and not the other |
 ///
-/// Case and accents do not count. A query without a word to look for finds nothing.
+/// Case and accents do not count. Emoji are words, and so are names such as `C++`. A query without a word to look for finds nothing.
 ///
 /// ```
 /// # #[cfg(feature = "search")] {
@@ -57,6 +65,8 @@ pub struct SearchQuery {
     pub(crate) has_snippets: bool,
     /// The score and id of a hit.
     pub(crate) after: Option<(f64, NodeId)>,
+    /// Whether it fails if a part of the text would be ignored.
+    pub(crate) is_strict: bool,
 }
 
 /// A node that a search has found.
@@ -86,12 +96,29 @@ pub struct Snippet {
 pub struct Plan {
     trees: Arc<UserTrees>,
     clauses: Clauses,
+    /// How many postings each word may hold that has to join several lists.
+    room: usize,
+}
+
+/// How many they may hold between them: 8 MiB.
+const ROOM: usize = if cfg!(any(test, fuzzing)) { 4 } else { 1 << 20 };
+
+impl Plan {
+    fn readers<'a>(&'a self, state: &'a State) -> impl Iterator<Item = Checked<Reader<'a>>> {
+        self.trees.iter().filter_map(|tree| Reader::open(state, tree).transpose())
+    }
 }
 
 impl SearchQuery {
     /// A search of the database's one text index.
     pub fn new(text: &str) -> Self {
-        Self { text: text.to_owned(), index: None, has_snippets: false, after: None }
+        Self {
+            text: text.to_owned(),
+            index: None,
+            has_snippets: false,
+            after: None,
+            is_strict: false,
+        }
     }
 
     /// Searches the text index with this name, which is needed where there are several.
@@ -127,7 +154,14 @@ impl SearchQuery {
 
     pub(super) fn plan(&self, state: &State) -> Result<Plan> {
         let trees = indexes::open(state, self.chosen_index(state)?)?;
-        Ok(Plan { clauses: Clauses::read(&self.text, trees.indexer.definition.stemmed)?, trees })
+        let clauses = Clauses::read(&self.text, &mut trees.indexer.analyzer())?;
+        if self.is_strict
+            && let Some(ignored) = &clauses.ignored
+        {
+            return Err(Error::InexactSearch { ignored: ignored.clone() });
+        }
+        let words = clauses.required.iter().flatten().chain(&clauses.excluded).flatten().count();
+        Ok(Plan { trees, clauses, room: (ROOM / words.max(1)).max(1) })
     }
 
     /// The nodes of all its hits at once.

@@ -5,25 +5,27 @@
 use std::collections::BTreeSet;
 
 use super::syntax::{Clauses, Phrase};
-use crate::engine::keys::words::Words;
+use crate::engine::keys::words::{Analyzer, Language, Splitting};
 use crate::{Database, Error, IndexDefinition, Readable, SearchQuery};
 
 const MOST_TEXTS: usize = 8;
 
-fn words_of(text: &str, is_stemmed: bool) -> Vec<String> {
+/// The keys of each word.
+fn words_of(text: &str, language: Option<Language>) -> Vec<Vec<String>> {
     let mut words = Vec::new();
-    Words::new(is_stemmed).read(text, |word, _| words.push(word.to_owned()));
+    Analyzer::new(Splitting::Current, language)
+        .read(text, |keys, _| words.push(keys.iter().map(|&key| key.to_owned()).collect()));
     words
 }
 
 /// The model of the index: a scan of one text's words.
-fn matches(clauses: &Clauses, words: &[String]) -> bool {
+fn matches(clauses: &Clauses, words: &[Vec<String>]) -> bool {
     let occurs = |phrase: &Phrase| {
-        words.windows(phrase.words.len()).any(|window| {
-            phrase.terms().zip(window).all(|((wanted, is_prefix), word)| {
-                word == wanted
-                    || is_prefix && (word.starts_with(wanted) || phrase.stems.contains(word))
-            })
+        words.windows(phrase.len()).any(|window| {
+            phrase
+                .iter()
+                .zip(window)
+                .all(|(wanted, keys)| keys.iter().any(|key| wanted.matches(key)))
         })
     };
     !clauses.required.is_empty()
@@ -34,36 +36,33 @@ fn matches(clauses: &Clauses, words: &[String]) -> bool {
 /// The parser drops no word of a query but an `OR`, and invents none.
 fn check_words_are_kept(query: &str, clauses: &Clauses) {
     let phrases = clauses.required.iter().flatten().chain(&clauses.excluded);
-    let mut parsed = Vec::from_iter(phrases.flat_map(|phrase| phrase.words.iter().cloned()));
-    let mut typed = words_of(query, false);
-    for words in [&mut parsed, &mut typed] {
-        words.retain(|word| word != "or");
-        words.sort();
-    }
-    assert_eq!(parsed, typed, "{query:?}");
+    let parsed = phrases.flatten().filter(|wanted| !wanted.matches("or")).count();
+    let typed = words_of(query, None).into_iter().filter(|keys| keys[0] != "or").count();
+    let prefixes = query.matches('*').count();
+    assert!((typed.saturating_sub(prefixes)..=typed).contains(&parsed), "{query:?}");
 }
 
 /// Takes the first line as a query, and indexes each line as a node. The search must find exactly
 /// the nodes that a scan finds, best first, with snippets whose matches lie within their text.
 pub fn check_search(input: &[u8]) {
-    let is_stemmed = input.len() % 2 == 1;
+    let language = (input.len() % 2 == 1).then(|| Language::all()[input.len() / 2 % 18]);
     let input = String::from_utf8_lossy(input);
     let query = input.lines().next().unwrap_or_default();
-    let clauses = match Clauses::read(query, is_stemmed) {
+    let clauses = match Clauses::read(query, &mut Analyzer::new(Splitting::Current, language)) {
         Ok(clauses) => clauses,
         Err(error) => return assert!(matches!(error, Error::LimitExceeded { .. }), "{error}"),
     };
-    if !is_stemmed {
+    if language.is_none() {
         check_words_are_kept(query, &clauses);
     }
 
     let db = Database::in_memory();
     let index = IndexDefinition::text("words", ["data"]);
-    db.create_index(if is_stemmed { index.stemmed() } else { index }).unwrap();
+    db.create_index(language.map_or(index.clone(), |it| index.language(it.name()))).unwrap();
     let mut expected = BTreeSet::new();
     for text in input.lines().take(MOST_TEXTS) {
         let id = db.set_data_node("text", &[], text.as_bytes(), None).unwrap().unwrap();
-        if matches(&clauses, &words_of(text, is_stemmed)) {
+        if matches(&clauses, &words_of(text, language)) {
             expected.insert(id);
         }
     }

@@ -1,109 +1,39 @@
-//! Scoring matches by BM25, and giving the best first.
+//! Giving the matches of a query with the best first.
 //!
-//! A phrase counts as one term. A round scores every match and keeps the best few, so memory does
-//! not follow their number. If more are asked for, the next round keeps more.
+//! A round finds the best few that have not been given, so memory does not follow the number of
+//! matches. If more are asked for, the next round finds many more.
 
-use std::cmp::Ordering;
-use std::collections::BinaryHeap;
-
-use super::Plan;
-use crate::engine::model::NodeId;
+use super::best::{Best, Rank};
+use super::bm25::Bm25;
+use super::matcher::Terms;
+use super::reader::{END, Reader};
+use super::syntax::Phrase;
+use super::term::Term;
+use super::{Plan, pruning};
+use crate::engine::index::text::{Doc, Peak};
 use crate::engine::state::State;
 use crate::error::Checked;
 
-/// How soon a term's repeats stop counting, and how much a node's length counts against it.
-const K1: f64 = 1.2;
-const B: f64 = 0.75;
-/// The weight of a term that half of the nodes or more have.
-const LEAST_WEIGHT: f64 = 0.01;
-const FIRST_ROUND: usize = if cfg!(any(test, fuzzing)) { 1 } else { 32 };
-const GROWTH: usize = if cfg!(any(test, fuzzing)) { 2 } else { 32 };
+const FIRST_ROUND: usize = if cfg!(any(test, fuzzing)) { 1 } else { 10 };
+const GROWTH: usize = if cfg!(any(test, fuzzing)) { 2 } else { 20 };
 /// 16 MiB of ranks.
 const LARGEST_ROUND: usize = 1 << 20;
 
-/// The better is the lesser, and among equal scores the older.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Rank {
-    pub score: f64,
-    pub id: NodeId,
-}
-
-impl Eq for Rank {}
-
-impl Ord for Rank {
-    #[inline]
-    fn cmp(&self, other: &Self) -> Ordering {
-        other.score.total_cmp(&self.score).then(self.id.cmp(&other.id))
-    }
-}
-
-impl PartialOrd for Rank {
-    #[inline]
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
 pub struct Ranking {
-    statistics: Statistics,
+    bm25: Bm25,
+    /// One for each required phrase, once the first round has begun.
+    weights: Vec<f64>,
     given: Option<Rank>,
     round: std::vec::IntoIter<Rank>,
-    /// How many the next round keeps, unless there will be none.
+    /// How many the next round finds, unless there will be none.
     next_round: Option<usize>,
-}
-
-struct Statistics {
-    nodes: f64,
-    mean_length: f64,
-    /// One for each required phrase.
-    weights: Vec<f64>,
-}
-
-impl Statistics {
-    fn of(plan: &Plan) -> Self {
-        let totals =
-            plan.trees.iter().map(|tree| (tree.totals.members as f64, tree.totals.length as f64));
-        let (nodes, length) = totals.fold((0.0, 0.0), |sum, it| (sum.0 + it.0, sum.1 + it.1));
-        Self { nodes, mean_length: length.max(1.0) / nodes.max(1.0), weights: Vec::new() }
-    }
-
-    /// The trees know how many nodes have a word. For a phrase or a prefix, they have to be counted.
-    fn weigh(&mut self, state: &State, plan: &Plan) -> Checked<()> {
-        for phrase in plan.clauses.required.iter().flatten() {
-            let mut holders = 0u64;
-            if let Some(word) = phrase.as_word() {
-                for index in plan.trees.iter().filter_map(|tree| tree.index(&state.log)) {
-                    holders = holders.saturating_add(index.holders(word.as_bytes())?);
-                }
-            } else {
-                let (mut occurrences, mut from) = (plan.occurrences(phrase), NodeId(0));
-                while let Some(id) = occurrences.seek(state, from)?.filter(|&id| id < state.next_id)
-                {
-                    (from, holders) = (NodeId(id.0 + 1), holders + 1);
-                }
-            }
-            self.weights.push(self.weight(holders));
-        }
-        Ok(())
-    }
-
-    fn weight(&self, holders: u64) -> f64 {
-        f64::ln((self.nodes - holders as f64 + 0.5) / (holders as f64 + 0.5)).max(LEAST_WEIGHT)
-    }
-
-    /// What a term adds to a score, before its weight. It is rounded, so that no weight can make
-    /// two different ones equal.
-    #[inline]
-    fn share(&self, count: usize, length: u32) -> f64 {
-        let (count, length) = (count as f64, f64::from(length) / self.mean_length);
-        f64::from((count * (K1 + 1.0) / (count + K1 * (1.0 - B + B * length))) as f32)
-    }
 }
 
 impl Ranking {
     pub fn new(plan: &Plan, after: Option<Rank>) -> Self {
         Self {
-            statistics: Statistics::of(plan),
+            bm25: Bm25::of(plan),
+            weights: Vec::new(),
             given: after,
             round: Vec::new().into_iter(),
             next_round: Some(FIRST_ROUND),
@@ -120,51 +50,90 @@ impl Ranking {
 
     /// The best `size` of those that have not been given.
     fn best(&mut self, state: &State, plan: &Plan, size: usize) -> Checked<Vec<Rank>> {
-        let is_alone =
-            plan.clauses.excluded.is_empty() && plan.clauses.required.iter().flatten().count() == 1;
-        let is_word =
-            plan.clauses.required.iter().flatten().all(|phrase| phrase.as_word().is_some());
-        // The weight of a phrase by itself changes no order, and the round can count its nodes.
-        if is_alone && !is_word && self.given.is_none() {
-            let (mut ranks, holders) = self.score_all(state, plan, &[1.0], size)?;
-            let weight = self.statistics.weight(holders);
-            ranks.iter_mut().for_each(|rank| rank.score *= weight);
-            self.statistics.weights = vec![weight];
-            return Ok(ranks);
-        } else if self.statistics.weights.is_empty() {
-            self.statistics.weigh(state, plan)?;
+        let mut best = Best::new(size, self.given);
+        if let Some(phrase) = plan.clauses.only_phrase()
+            && as_key(phrase).is_none()
+            && self.given.is_none()
+        {
+            return self.best_while_counting(state, plan, phrase, best);
         }
-        Ok(self.score_all(state, plan, &self.statistics.weights, size)?.0)
+        if self.weights.is_empty() {
+            for phrase in plan.clauses.required.iter().flatten() {
+                self.weights.push(self.bm25.weight(holders(state, plan, phrase)?));
+            }
+        }
+        for reader in plan.readers(state) {
+            let reader = reader?;
+            let terms = Terms::open(&reader, plan)?;
+            pruning::search(&reader, terms, (self.bm25, &self.weights), &mut best)?;
+        }
+        Ok(best.into_sorted())
     }
 
-    /// Gives the number of matches too.
-    fn score_all(
-        &self,
+    /// A phrase's weight needs the number of its matches, so all of them have to be found. If it is
+    /// the whole query, its weight changes no order, and one pass can both count and rank them.
+    fn best_while_counting(
+        &mut self,
         state: &State,
         plan: &Plan,
-        weights: &[f64],
-        size: usize,
-    ) -> Checked<(Vec<Rank>, u64)> {
-        let (mut matcher, mut from, mut best, mut matches) =
-            (plan.matcher(), NodeId(0), BinaryHeap::new(), 0);
-        while let Some(id) = matcher.seek(state, from)?.filter(|&id| id < state.next_id) {
-            let scores =
-                matcher.required.iter().flatten().zip(weights).filter_map(|(phrase, weight)| {
-                    phrase
-                        .at(id)
-                        .map(|(count, length)| weight * self.statistics.share(count, length))
-                });
-            let rank = Rank { score: scores.sum(), id };
-            (from, matches) = (NodeId(id.0 + 1), matches + 1);
-            if Some(rank) <= self.given {
-                continue;
-            }
-            if best.len() < size {
-                best.push(rank);
-            } else if let Some(mut worst) = best.peek_mut().filter(|worst| rank < **worst) {
-                *worst = rank;
-            }
+        phrase: &Phrase,
+        mut best: Best,
+    ) -> Checked<Vec<Rank>> {
+        let mut holders = 0;
+        for reader in plan.readers(state) {
+            let reader = reader?;
+            let mut lengths = reader.text.documents.lengths();
+            holders += each_match(&reader, plan, phrase, |doc, count| {
+                let score = self.bm25.share(Peak { count, length: lengths.get(doc)? });
+                if score > best.threshold {
+                    best.offer(Rank { score, id: reader.text.documents.id(doc)? });
+                }
+                Ok(())
+            })?;
         }
-        Ok((best.into_sorted_vec(), matches))
+        let (weight, mut ranks) = (self.bm25.weight(holders), best.into_sorted());
+        ranks.iter_mut().for_each(|rank| rank.score *= weight);
+        self.weights = vec![weight];
+        Ok(ranks)
     }
+}
+
+/// The key, if a phrase is one word with one key.
+fn as_key(phrase: &Phrase) -> Option<&str> {
+    if let [word] = &phrase[..] { word.as_key() } else { None }
+}
+
+/// How many nodes have a phrase. The dictionary knows that for a key, and includes removed nodes.
+fn holders(state: &State, plan: &Plan, phrase: &Phrase) -> Checked<u64> {
+    let mut holders = 0;
+    for reader in plan.readers(state) {
+        let reader = reader?;
+        holders += match as_key(phrase) {
+            Some(key) => reader.text.holders(key.as_bytes())?.into(),
+            None => each_match(&reader, plan, phrase, |_, _| Ok(()))?,
+        };
+    }
+    Ok(holders)
+}
+
+/// Passes `each` the documents that have a phrase, with how often they have it, and counts them.
+#[inline]
+fn each_match(
+    reader: &Reader<'_>,
+    plan: &Plan,
+    phrase: &Phrase,
+    mut each: impl FnMut(Doc, u32) -> Checked<()>,
+) -> Checked<u64> {
+    let (mut term, mut from, mut matches) = (Term::open(reader, phrase, plan.room)?, 0, 0);
+    while let (doc, count) = term.seek(reader, from)?
+        && doc != END
+    {
+        from = reader.unless_removed(doc)?;
+        if from == doc {
+            each(doc, count)?;
+            matches += 1;
+            from += 1;
+        }
+    }
+    Ok(matches)
 }

@@ -1,12 +1,12 @@
 //! Choosing the stretch of a node's text that shows why it matches.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::syntax::Phrase;
 use super::{Plan, Snippet};
 use crate::engine::index::user;
-use crate::engine::keys::words::Words;
+use crate::engine::keys::words::Analyzer;
 use crate::engine::model::NodeId;
 use crate::engine::state::State;
 use crate::error::Checked;
@@ -30,9 +30,9 @@ pub fn of(state: &State, plan: &Plan, id: NodeId) -> Checked<Snippet> {
     let texts =
         indexer.texts(user::subject(indexer, &live.record, &state.log)?).unwrap_or_default();
     let phrases = Vec::from_iter(plan.clauses.required.iter().flatten());
-    let (mut words, mut best) = (Words::new(indexer.definition.stemmed), (0, Snippet::default()));
+    let (mut analyzer, mut best) = (indexer.analyzer(), (0, Snippet::default()));
     for text in texts.iter().filter_map(|text| text.text()) {
-        let matches = matches_in(state, text, &phrases, &mut words);
+        let matches = matches_in(state, text, &phrases, &mut analyzer);
         state.check_cancel()?;
         for first in 0..matches.len() {
             let end = matches[first].place.start + LENGTH - LEAD;
@@ -48,29 +48,29 @@ pub fn of(state: &State, plan: &Plan, id: NodeId) -> Checked<Snippet> {
 }
 
 /// By where they start. A cancelled read gets only some.
-fn matches_in(state: &State, text: &str, phrases: &[&Phrase], words: &mut Words) -> Vec<Match> {
-    let longest = phrases.iter().map(|phrase| phrase.words.len()).max().unwrap_or(0);
-    let (mut recent, mut matches) = (VecDeque::<(String, usize)>::new(), Vec::new());
-    words.read(text, |word, place| {
+fn matches_in(
+    state: &State,
+    text: &str,
+    phrases: &[&Phrase],
+    analyzer: &mut Analyzer,
+) -> Vec<Match> {
+    // For each phrase, the matches that have begun: where each starts, and how many words it has.
+    let mut begun = vec![Vec::<(usize, usize)>::new(); phrases.len()];
+    let mut matches = Vec::new();
+    analyzer.read(text, |keys, place| {
         if matches.len() >= MOST_MATCHES || state.check_cancel().is_err() {
             return;
         }
-        recent.truncate(longest.saturating_sub(1));
-        recent.push_front((word.to_owned(), place.start));
-        for (number, phrase) in
-            phrases.iter().enumerate().filter(|(_, it)| it.words.len() <= recent.len())
-        {
-            let last_words = recent.range(..phrase.words.len()).rev();
-            let is_same = |((wanted, is_prefix), (word, _)): ((&str, bool), &(String, usize))| {
-                word == wanted
-                    || is_prefix && (word.starts_with(wanted) || phrase.stems.contains(word))
-            };
-            if phrase.terms().zip(last_words).all(is_same) {
-                matches.push(Match {
-                    place: recent[phrase.words.len() - 1].1..place.end,
-                    phrase: number,
-                });
-            }
+        for (number, (phrase, begun)) in phrases.iter().zip(&mut begun).enumerate() {
+            begun.push((place.start, 0));
+            begun.retain_mut(|(start, words)| {
+                let goes_on = keys.iter().any(|key| phrase[*words].matches(key));
+                *words += 1;
+                if goes_on && *words == phrase.len() {
+                    matches.push(Match { place: *start..place.end, phrase: number });
+                }
+                goes_on && *words < phrase.len()
+            });
         }
     });
     matches.sort_by_key(|it| it.place.start);

@@ -1,84 +1,90 @@
 //! Reading a query. Whatever is not one of its few signs is words, so nothing is a syntax error.
 
-use crate::engine::keys::words::{Words, stems_past};
-use crate::engine::model::check_limit;
-use crate::error::Result;
+use std::ops::Range;
 
-const MOST_WORDS: u64 = 256;
+use crate::engine::keys::words::{Analyzer, Wanted};
+use crate::error::{Error, Result};
+
+const MOST_WORDS: usize = 256;
 /// Keyboards and word processors put the others in the place of the first.
 const QUOTES: [char; 4] = ['"', '“', '”', '„'];
 
 /// Words that must follow each other. There is at least one.
-#[derive(Debug, PartialEq)]
-pub struct Phrase {
-    pub words: Vec<String>,
-    /// Whether the last stands for all that start with it.
-    pub ends_in_prefix: bool,
-    /// In a stemmed index, the stems of such words that do not start with it themselves.
-    pub stems: Vec<String>,
-}
+pub type Phrase = Vec<Wanted>;
 
 #[derive(Debug, Default, PartialEq)]
 pub struct Clauses {
     /// A node must have some phrase of each of these.
     pub required: Vec<Vec<Phrase>>,
     pub excluded: Vec<Phrase>,
+    /// The first part of the query that has no effect, although it may have been meant to.
+    pub ignored: Option<String>,
 }
 
-impl Phrase {
-    /// The word, if it is just one whole word.
-    pub fn as_word(&self) -> Option<&str> {
-        self.words
-            .first()
-            .filter(|_| self.words.len() == 1 && !self.ends_in_prefix)
-            .map(String::as_str)
-    }
-
-    /// Each word, and whether it is a prefix.
-    pub fn terms(&self) -> impl Iterator<Item = (&str, bool)> {
-        (1..)
-            .zip(&self.words)
-            .map(|(count, word)| (&**word, self.ends_in_prefix && count == self.words.len()))
-    }
+/// What came before the item that is being read.
+#[derive(Clone, Copy, PartialEq)]
+enum Before {
+    /// Nothing that an `OR` could join.
+    Nothing,
+    Required,
+    Or,
 }
 
 impl Clauses {
-    pub fn read(mut rest: &str, is_stemmed: bool) -> Result<Self> {
-        let (mut clauses, mut reader, mut count) = (Self::default(), Words::new(is_stemmed), 0);
-        // Whether an `OR` would have a phrase on its left, and whether one has.
-        let (mut can_join, mut is_joined) = (false, false);
+    pub fn read(mut rest: &str, analyzer: &mut Analyzer) -> Result<Self> {
+        let (mut clauses, mut before, mut count) = (Self::default(), Before::Nothing, 0);
         while let Some(item) = Item::take(&mut rest) {
-            if item.is_or && (can_join || is_joined) {
-                (can_join, is_joined) = (false, true);
+            if item.is_or && before != Before::Nothing {
+                before = Before::Or;
                 continue;
             }
-            let (mut words, mut last) = (Vec::new(), 0..0);
-            reader.read(item.text, |word, place| {
-                (count, last) = (count + 1, place);
-                words.extend((count <= MOST_WORDS).then(|| word.to_owned()));
-            });
-            check_limit("the number of words in a search", count, MOST_WORDS)?;
-            let Some(word) = words.last_mut() else { continue };
-            let mut stems = Vec::new();
-            if item.is_prefix && is_stemmed {
-                // A prefix is not a word, and so has no stem of its own.
-                Words::new(false).read(&item.text[last], |plain, _| plain.clone_into(word));
-                stems = stems_past(word);
+            let words = analyzer.read_query(item.text, item.is_prefix, MOST_WORDS - count);
+            let words = words.map_err(|more| Error::LimitExceeded {
+                what: "the number of words in a search".into(),
+                actual: (count + more) as u64,
+                limit: MOST_WORDS as u64,
+            })?;
+            count += words.len();
+            if let Some(sign) = item.ignored_sign(words.iter().map(|(_, place)| place.clone())) {
+                clauses.ignore(sign);
             }
-            let phrase = Phrase { words, ends_in_prefix: item.is_prefix, stems };
+            if words.is_empty() {
+                continue;
+            }
+            let phrase = words.into_iter().map(|(wanted, _)| wanted).collect();
             match clauses.required.last_mut() {
                 _ if item.is_excluded => clauses.excluded.push(phrase),
-                Some(alternatives) if is_joined => alternatives.push(phrase),
+                Some(alternatives) if before == Before::Or => alternatives.push(phrase),
                 _ => clauses.required.push(vec![phrase]),
             }
-            (can_join, is_joined) = (!item.is_excluded, false);
+            if item.is_excluded && before == Before::Or {
+                clauses.ignore("OR");
+            }
+            before = if item.is_excluded { Before::Nothing } else { Before::Required };
+        }
+        if before == Before::Or {
+            clauses.ignore("OR");
         }
         Ok(clauses)
+    }
+
+    fn ignore(&mut self, part: &str) {
+        self.ignored.get_or_insert_with(|| part.to_owned());
+    }
+
+    /// The phrase, if the query is nothing else.
+    pub fn only_phrase(&self) -> Option<&Phrase> {
+        match (&self.required[..], &self.excluded[..]) {
+            ([alternatives], []) if alternatives.len() == 1 => alternatives.first(),
+            _ => None,
+        }
     }
 }
 
 /// What stands between spaces, or between quotes.
 struct Item<'a> {
+    /// All of it, with its quotes and its minus.
+    typed: &'a str,
     text: &'a str,
     is_or: bool,
     is_excluded: bool,
@@ -97,15 +103,32 @@ impl<'a> Item<'a> {
                 unsigned.split_at(end.unwrap_or(unsigned.len()))
             }
         };
-        *rest = after;
+        let is_prefix = text.ends_with('*') || after.starts_with('*');
+        *rest = after.strip_prefix('*').unwrap_or(after);
+        let typed = &start[..start.len() - rest.len()];
         let is_excluded = unsigned.len() < start.len();
         let is_or = text == "OR" && quoted.is_none() && !is_excluded;
-        Some(Self {
-            text,
-            is_or,
-            is_excluded,
-            is_prefix: text.ends_with('*') || after.starts_with('*'),
-        })
+        Some(Self { typed, text, is_or, is_excluded, is_prefix })
+    }
+
+    /// The first sign that is in none of the words at `places`, and does not join two of them.
+    fn ignored_sign(&self, places: impl ExactSizeIterator<Item = Range<usize>>) -> Option<&'a str> {
+        let text = self.text.trim_end_matches('*');
+        if places.len() == 0 {
+            return self
+                .typed
+                .matches(|_| true)
+                .nth(usize::from(self.typed.len() > 1 && self.is_excluded));
+        }
+        let mut end = 0;
+        for place in places {
+            let is_ignored = |c: char| !(c.is_whitespace() || end > 0 && Analyzer::is_joiner(c));
+            if let Some(sign) = text[end..place.start.max(end)].matches(is_ignored).next() {
+                return Some(sign);
+            }
+            end = place.end;
+        }
+        text[end..].matches(|c: char| !c.is_whitespace()).next()
     }
 }
 
@@ -114,9 +137,16 @@ impl<'a> Item<'a> {
 mod tests {
     use super::*;
 
+    use crate::engine::keys::words::Splitting;
+
+    fn clauses(query: &str) -> Result<Clauses> {
+        Clauses::read(query, &mut Analyzer::new(Splitting::Current, None))
+    }
+
     fn read(query: &str) -> String {
-        let Clauses { required, excluded } = Clauses::read(query, false).unwrap();
-        let show = |it: &Phrase| it.words.join("_") + if it.ends_in_prefix { "*" } else { "" };
+        let Clauses { required, excluded, .. } = clauses(query).unwrap();
+        let word = |it: &Wanted| it.prefix.as_ref().map_or(it.keys.concat(), |it| format!("{it}*"));
+        let show = |it: &Phrase| Vec::from_iter(it.iter().map(word)).join("_");
         let required = required.iter().map(|any| Vec::from_iter(any.iter().map(show)).join("|"));
         Vec::from_iter(required.chain(excluded.iter().map(|it| format!("-{}", show(it))))).join(" ")
     }
@@ -128,12 +158,36 @@ mod tests {
             ("OR a or b OR OR c OR", "or a or b|c"),
             ("a OR -b c \"OR\" d", "a c or d -b"),
             ("“a b” \"c d", "a_b c_d"),
-            ("n/toy_dog (C++) x\"y\" - * \"\" --z", "n_toy_dog c x y -z"),
+            ("n/toy_dog (C++) x\"y\" - * \"\" --z", "n_toy_dog c++ x y -z"),
             ("東京", "東_京"),
             ("", ""),
         ] {
             assert_eq!(read(typed), expected, "{typed}");
         }
-        assert!(Clauses::read(&"a ".repeat(257), false).is_err());
+        assert!(clauses(&"a ".repeat(257)).is_err());
+    }
+
+    #[test]
+    fn a_sign_is_ignored_unless_it_is_syntax_or_joins_two_words() {
+        for exact in
+            ["a -b OR", "wolf-pack \"a, b\"* c* -d", "a@b.org 3.14 C++ GTK+ 🔴", "it’s a OR b"]
+        {
+            assert_eq!(clauses(exact).unwrap().ignored, None, "{exact}");
+        }
+        for (typed, ignored) in [
+            ("price >100", ">"),
+            ("a=b", "="),
+            ("(a OR b) c", "("),
+            ("wo*lf", "*"),
+            ("a * b", "*"),
+            ("a - b", "-"),
+            ("a -★", "★"),
+            ("grade A-", "-"),
+            (".NET", "."),
+            ("a OR -b", "OR"),
+            ("a OR", "OR"),
+        ] {
+            assert_eq!(clauses(typed).unwrap().ignored.as_deref(), Some(ignored), "{typed}");
+        }
     }
 }

@@ -1,0 +1,302 @@
+//! Finding a tree's best matches without scoring them all: block-max MaxScore.
+//!
+//! Once ten matches are kept, the worst one's score is a *threshold* that any other has to beat. The
+//! peaks of a list and of each block bound what its term can add to a score. That spares work thrice:
+//!
+//! 1. In `wolf OR the`, a document with only `the` soon cannot beat the threshold. So candidates come
+//!    only from the *drivers*, here `wolf`, and the other lists are merely looked into.
+//! 2. The search goes through *windows* of documents, in which each term stays in one block. If those
+//!    blocks' bounds do not add up to more than the threshold, none of them is read.
+//! 3. In a block that is read, a document's count and length mostly rule it out before any other
+//!    term is looked for.
+//!
+//! A bound is never too low, so the result is exactly that of scoring every match.
+
+use super::best::{Best, Rank};
+use super::bm25::{Bm25, HIGHEST_SHARE};
+use super::matcher::{Terms, is_in_any};
+use super::reader::{END, Reader};
+use super::term::Term;
+use crate::engine::index::text::{Doc, Peak};
+use crate::engine::page::array::ArrayReader;
+use crate::error::Checked;
+
+/// A required term, with the bounds on what it adds to a score.
+struct Scorer {
+    term: Term,
+    weight: f64,
+    /// Whether it is the last of a clause's alternatives.
+    ends_clause: bool,
+    /// About how many documents it has.
+    cost: u64,
+    is_driver: bool,
+    in_tree: Bound,
+    in_window: Bound,
+    /// Where its present block ends, and the bound and the least length in there.
+    block_end: Doc,
+    in_block: f64,
+    shortest: u32,
+    /// No document before this one has the term.
+    next: Doc,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Bound {
+    own: f64,
+    /// The sum of the bounds of all other terms.
+    others: f64,
+}
+
+struct Candidate {
+    doc: Doc,
+    length: u32,
+    /// It cannot score above this.
+    bound: f64,
+}
+
+struct Search<'a> {
+    reader: &'a Reader<'a>,
+    bm25: Bm25,
+    best: &'a mut Best,
+    scorers: Vec<Scorer>,
+    excluded: Vec<Term>,
+    lengths: ArrayReader<'a>,
+    candidates: Vec<Candidate>,
+}
+
+/// Offers `best` each match that beats its threshold. `weights` has one for each required term.
+pub fn search(
+    reader: &Reader<'_>,
+    Terms { required, excluded }: Terms,
+    (bm25, weights): (Bm25, &[f64]),
+    best: &mut Best,
+) -> Checked<()> {
+    let mut scorers = Vec::with_capacity(weights.len());
+    for alternatives in required {
+        let end = scorers.len() + alternatives.len();
+        for term in alternatives {
+            scorers.push(Scorer::new(term, bm25, weights[scorers.len()], scorers.len() + 1 == end));
+        }
+    }
+    add_up_others(&mut scorers, |scorer| &mut scorer.in_tree);
+    let (lengths, candidates) = (reader.text.documents.lengths(), Vec::with_capacity(128));
+    Search { reader, bm25, best, scorers, excluded, lengths, candidates }.run()
+}
+
+/// Fills in [`Bound::others`].
+#[inline]
+fn add_up_others(scorers: &mut [Scorer], bound: impl Fn(&mut Scorer) -> &mut Bound) {
+    // A sum of three or more depends on its order, so a bound needs a margin. Without one, a
+    // tie with the threshold is enough to pass over a block.
+    let margin = if scorers.len() > 2 { 1e-9 } else { 0.0 };
+    let (mut before, mut after) = (margin, 0.0);
+    for bound in scorers.iter_mut().map(&bound) {
+        bound.others = before;
+        before += bound.own;
+    }
+    for bound in scorers.iter_mut().rev().map(&bound) {
+        bound.others += after;
+        after += bound.own;
+    }
+}
+
+impl Scorer {
+    fn new(mut term: Term, bm25: Bm25, weight: f64, ends_clause: bool) -> Self {
+        let lead = term.lead();
+        let own = match lead.peaks() {
+            Some(peaks) => weight * bm25.best_share(peaks),
+            None if lead.documents() == Some(0) => 0.0,
+            None => weight * HIGHEST_SHARE,
+        };
+        Self {
+            cost: lead.documents().unwrap_or(u32::MAX).into(),
+            term,
+            weight,
+            ends_clause,
+            is_driver: false,
+            in_tree: Bound { own, others: 0.0 },
+            in_window: Bound::default(),
+            block_end: 0,
+            in_block: own,
+            shortest: 0,
+            next: 0,
+        }
+    }
+
+    /// Moves to the first block from `from` on in which some document could beat `threshold`.
+    ///
+    /// A document in a block that is passed over may yet be scored without this term. That only
+    /// lowers a score that was too low anyway.
+    #[inline]
+    fn advance(
+        &mut self,
+        reader: &Reader<'_>,
+        bm25: Bm25,
+        from: Doc,
+        threshold: f64,
+    ) -> Checked<()> {
+        let lead = self.term.lead();
+        if from >= self.block_end {
+            let found = lead.find_block(reader, from, |peaks| {
+                self.in_block = self.weight * bm25.best_share(peaks);
+                self.shortest = peaks.into_iter().next().map_or(0, |peak| peak.length);
+                self.in_block + self.in_tree.others > threshold
+            })?;
+            let docs = found.unwrap_or(END..END);
+            self.next = docs.start;
+            self.block_end = docs.end;
+        }
+        self.next = lead.peek(from).unwrap_or(self.next.max(from));
+        Ok(())
+    }
+}
+
+impl Search<'_> {
+    fn run(&mut self) -> Checked<()> {
+        let (mut from, mut chosen_for) = (0, None);
+        while from != END {
+            self.reader.state.check_cancel()?;
+            if chosen_for != Some(self.best.threshold) {
+                chosen_for = Some(self.best.threshold);
+                self.choose_drivers();
+            }
+            let start = self.first_possible(from)?;
+            from = if start == from { self.search_window(from)? } else { start };
+        }
+        Ok(())
+    }
+
+    /// Chooses the cheapest terms of which every document that beats the threshold has one.
+    fn choose_drivers(&mut self) {
+        // Any one clause would do. So do the terms that are left after taking away the weakest, for
+        // as long as those together cannot beat the threshold.
+        let margin = if self.scorers.len() > 1 { 1e-9 } else { 0.0 };
+        let mut weak = margin;
+        self.scorers.iter_mut().for_each(|scorer| scorer.is_driver = true);
+        while let Some(weakest) = (self.scorers.iter_mut().filter(|it| it.is_driver))
+            .min_by(|a, b| a.in_tree.own.total_cmp(&b.in_tree.own))
+            && weak + weakest.in_tree.own <= self.best.threshold
+        {
+            weak += weakest.in_tree.own;
+            weakest.is_driver = false;
+        }
+        let mut least: u64 = self.scorers.iter().filter(|it| it.is_driver).map(|it| it.cost).sum();
+        let (mut cheapest, mut start) = (None, 0);
+        for clause in self.scorers.split_inclusive(|scorer| scorer.ends_clause) {
+            let cost = clause.iter().map(|scorer| scorer.cost).sum();
+            if cost < least {
+                least = cost;
+                cheapest = Some(start..start + clause.len());
+            }
+            start += clause.len();
+        }
+        if let Some(clause) = cheapest {
+            for (number, scorer) in self.scorers.iter_mut().enumerate() {
+                scorer.is_driver = clause.contains(&number);
+            }
+        }
+    }
+
+    /// Moves the terms up to `from`. If no match can be there, it gives a later document to try.
+    #[inline]
+    fn first_possible(&mut self, from: Doc) -> Checked<Doc> {
+        let (threshold, mut first) = (self.best.threshold, END);
+        for driver in self.scorers.iter_mut().filter(|scorer| scorer.is_driver) {
+            driver.advance(self.reader, self.bm25, from, threshold)?;
+            first = first.min(driver.next);
+        }
+        if first != from {
+            return Ok(first);
+        }
+        for clause in self.scorers.split_inclusive_mut(|scorer| scorer.ends_clause) {
+            let mut first = END;
+            for scorer in clause {
+                if !scorer.is_driver {
+                    scorer.advance(self.reader, self.bm25, from, threshold)?;
+                }
+                first = first.min(scorer.next);
+            }
+            if first != from {
+                return Ok(first);
+            }
+        }
+        Ok(from)
+    }
+
+    /// Searches the window that starts at `from`, and says where to go on.
+    #[inline]
+    fn search_window(&mut self, from: Doc) -> Checked<Doc> {
+        let end = self.scorers.iter().map(|scorer| scorer.block_end).min().unwrap_or(END);
+        for scorer in &mut self.scorers {
+            scorer.in_window.own = if scorer.next < end { scorer.in_block } else { 0.0 };
+        }
+        add_up_others(&mut self.scorers, |scorer| &mut scorer.in_window);
+        self.candidates.clear();
+        let mut sources = 0;
+        for number in 0..self.scorers.len() {
+            let Scorer { is_driver, next, in_window: Bound { own, others }, .. } =
+                self.scorers[number];
+            if is_driver && next < end && own + others > self.best.threshold {
+                self.add_candidates(number, from, end)?;
+                sources += 1;
+            }
+        }
+        if sources > 1 {
+            self.candidates.sort_by_key(|candidate| candidate.doc);
+        }
+        let mut next = from;
+        for number in 0..self.candidates.len() {
+            let Candidate { doc, length, bound } = self.candidates[number];
+            if bound > self.best.threshold && doc >= next {
+                next = self.score(doc, length)?;
+            }
+        }
+        Ok(next.max(end))
+    }
+
+    /// Adds those of a driver's documents in the window that could beat the threshold.
+    #[inline]
+    fn add_candidates(&mut self, driver: usize, from: Doc, end: Doc) -> Checked<()> {
+        let Scorer { term, weight, in_window, shortest, .. } = &mut self.scorers[driver];
+        let sieve = self.bm25.sieve((self.best.threshold - in_window.others) / *weight);
+        term.lead().seek(self.reader, from)?;
+        let (block, first) = term.lead().block();
+        let last = block.search(first, end);
+        let (docs, starts) = block.counted().ok_or_else(|| self.reader.text.malformed())?;
+        for (&doc, starts) in docs[first..last].iter().zip(starts[first..].windows(2)) {
+            let count = starts[1] - starts[0];
+            if sieve.passes(Peak { count, length: *shortest }) {
+                let peak = Peak { count, length: self.lengths.get(doc)? };
+                if sieve.passes(peak) {
+                    let bound = *weight * self.bm25.share(peak) + in_window.others;
+                    self.candidates.push(Candidate { doc, length: peak.length, bound });
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Offers a document if it matches and beats the threshold. It says where to go on.
+    #[inline]
+    fn score(&mut self, doc: Doc, length: u32) -> Checked<Doc> {
+        let (mut score, mut has_clause) = (0.0, false);
+        for scorer in &mut self.scorers {
+            if scorer.next <= doc
+                && let count @ 1.. = scorer.term.count_in(self.reader, doc)?
+            {
+                score += scorer.weight * self.bm25.share(Peak { count, length });
+                has_clause = true;
+            }
+            if scorer.ends_clause && !std::mem::take(&mut has_clause) {
+                return Ok(doc + 1);
+            }
+        }
+        if score > self.best.threshold && !is_in_any(&mut self.excluded, self.reader, doc)? {
+            match self.reader.unless_removed(doc)? {
+                later if later != doc => return Ok(later),
+                _ => self.best.offer(Rank { score, id: self.reader.text.documents.id(doc)? }),
+            }
+        }
+        Ok(doc + 1)
+    }
+}
