@@ -67,7 +67,7 @@ impl<'a> Decoder<'a> {
     }
 
     /// A varint that must fit a narrower type.
-    #[inline]
+    #[inline(always)]
     pub fn narrow<T: TryFrom<u64>>(&mut self) -> Option<T> {
         self.varint()?.try_into().ok()
     }

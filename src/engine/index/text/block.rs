@@ -22,8 +22,8 @@ const MOST_POSITIONS: u32 = 1 << 25;
 pub const MOST_BYTES: u32 = 64 << 20;
 /// A width is from 0 to 32.
 const WIDTHS: u32 = 33;
-/// A search compares this many documents at once.
-const STRIDE: usize = 16;
+/// A search looks at this many documents before it bisects.
+const NEAR: usize = 8;
 
 /// A block that is being filled.
 #[derive(Default)]
@@ -92,8 +92,8 @@ pub struct Block {
     /// The encoded block, which the caller provides.
     pub bytes: Vec<u8>,
     len: usize,
-    /// The documents, followed by at least [`STRIDE`] that are above all others.
-    docs: [Doc; BLOCK + STRIDE],
+    /// The documents, followed by at least [`NEAR`] that are above all others.
+    docs: [Doc; BLOCK + NEAR],
     /// For each document, how many positions those before it have. Then the number of them all.
     starts: [u32; 1 + BLOCK],
     /// A zero, and then the running sums of the positions' gaps.
@@ -143,7 +143,7 @@ impl Block {
         }
         self.bytes.extend_from_slice(&[0; PADDING]);
         unpack_rising(&self.bytes[start..], doc_width, first.wrapping_sub(1), &mut self.docs, len)?;
-        self.docs[len..][..STRIDE].fill(Doc::MAX);
+        self.docs[len..][..NEAR].fill(Doc::MAX);
         self.len = len;
         (self.docs[0] >= first).then_some(())
     }
@@ -154,15 +154,16 @@ impl Block {
     }
 
     /// The first place from `at` on whose document is `doc` or higher, or else the number of documents.
-    #[inline]
-    pub fn search(&self, mut at: usize, doc: Doc) -> usize {
-        loop {
-            // Counting has no branch to mispredict, and compiles to vector instructions.
-            let below: u32 = self.docs[at..][..STRIDE].iter().map(|&it| u32::from(it < doc)).sum();
-            at += below as usize;
-            if (below as usize) < STRIDE {
-                return at;
-            }
+    #[inline(always)]
+    pub fn search(&self, at: usize, doc: Doc) -> usize {
+        let near = &self.docs[at..][..NEAR];
+        if near[0] >= doc {
+            at
+        } else if near[NEAR - 1] >= doc {
+            // Counting has no branch to mispredict.
+            at + near.iter().map(|&it| usize::from(it < doc)).sum::<usize>()
+        } else {
+            self.docs().partition_point(|&it| it < doc)
         }
     }
 

@@ -1,17 +1,44 @@
 //! Reading one word's posting list.
 //!
-//! The dictionary's value for a word is its only block, if that is short. Otherwise it is a zero, the
-//! number of the word's documents as a varint, and the root of its [skips](super::skips).
+//! The dictionary's value for a word is its only block, if that is short. Otherwise it is
+//!
+//! ```text
+//! 0 | varint documents | varint count and varint length of its hint | the root of its skips
+//! ```
 
 use std::ops::Range;
 
 use super::Doc;
 use super::block::{Block, Positions};
-use super::skips::{Skips, StoredPeaks};
+use super::peaks::{Peak, StoredPeaks};
+use super::skips::Skips;
 use crate::engine::encoding::Decoder;
 use crate::engine::page::Pages;
 use crate::engine::page::stream::Span;
 use crate::error::{Checked, Damage};
+
+/// Starts the value of a list that lies apart from the dictionary. No block starts with it.
+pub const APART: u8 = 0;
+
+/// What the dictionary says of a word.
+#[derive(Default)]
+pub struct Summary {
+    /// How many documents have it.
+    pub documents: u32,
+    /// See [`Hint`](super::peaks::Hint).
+    pub hint: Option<Peak>,
+}
+
+impl Summary {
+    pub fn decode(value: &mut Decoder<'_>) -> Option<Self> {
+        if value.0.first() != Some(&APART) {
+            return Some(Self { documents: value.narrow()?, hint: None });
+        }
+        value.byte()?;
+        let (documents, count, length) = (value.narrow()?, value.narrow()?, value.narrow()?);
+        Some(Self { documents, hint: (count > 0).then_some(Peak { count, length }) })
+    }
+}
 
 /// A cursor that moves upwards only. It borrows nothing, so each move is given the pages again.
 pub struct List {
@@ -36,24 +63,18 @@ impl List {
         Self { documents: 0, skips: None, docs: 0..0, unread: None, block: Block::new() }
     }
 
-    /// How many documents the list has whose value in the dictionary is `value`.
-    pub fn documents_in(value: &[u8]) -> Option<u32> {
-        Decoder(value.strip_prefix(&[0]).unwrap_or(value)).narrow()
-    }
-
     /// Starts on the list that has `value` in the dictionary. Its documents are below `end`.
     pub fn open(&mut self, value: &[u8], end: Doc) -> Option<()> {
         self.unread = None;
-        if let [0, rest @ ..] = value {
-            let mut input = Decoder(rest);
-            self.documents = input.narrow()?;
+        let mut input = Decoder(value);
+        self.documents = Summary::decode(&mut input)?.documents;
+        if value[0] == APART {
             self.skips = Some(Skips::open(input.0, end)?);
             self.docs = 0..0;
             return Some(());
         }
         value.clone_into(&mut self.block.bytes);
         self.block.open(0)?;
-        self.documents = self.block.docs().len() as u32;
         self.skips = None;
         self.docs = 0..self.block.docs().last().filter(|&&last| last < end)? + 1;
         Some(())
@@ -61,7 +82,7 @@ impl List {
 
     /// The peaks of the skips that lead to the present block, from the root down. A list in the
     /// dictionary has none.
-    pub fn peaks(&self) -> impl Iterator<Item = StoredPeaks<'_>> {
+    pub fn peaks(&self) -> impl DoubleEndedIterator<Item = StoredPeaks<'_>> {
         self.skips.iter().flat_map(Skips::peaks)
     }
 

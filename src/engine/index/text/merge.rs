@@ -64,7 +64,7 @@ pub fn merge(
         inputs.iter().flat_map(|text| text.documents.listed()).filter(is_kept)
     })?;
 
-    let (mut writer, mut word) = (TextWriter::new(), Vec::new());
+    let (mut writer, mut word) = (TextWriter::new(totals), Vec::new());
     while let Some(least) = sources.iter().filter_map(|(words, ..)| words.word()).min() {
         least.clone_into(&mut word);
         for (words, numbers, lengths) in &mut sources {

@@ -20,18 +20,20 @@ mod documents;
 mod list;
 mod merge;
 mod packing;
+mod peaks;
 mod skips;
 mod writer;
 
 pub use block::{BLOCK, Block, BlockDraft, Positions};
 pub use chunked::ChunkedTree;
 pub use documents::{Documents, Listed, Table};
-pub use list::List;
+pub use list::{List, Summary};
 pub use merge::merge;
-pub use skips::{Peak, StoredPeaks};
+pub use peaks::{Peak, StoredPeaks};
 pub use writer::TextWriter;
 
 use crate::engine::btree::{self, Cursor, Floor};
+use crate::engine::encoding::Decoder;
 use crate::engine::model::NodeId;
 use crate::engine::page::{PageIndex, Pages};
 use crate::error::{Checked, Damage};
@@ -75,11 +77,11 @@ impl<'a> Text<'a> {
         Ok(list)
     }
 
-    /// How many documents have a word.
-    pub fn holders(&self, word: &[u8]) -> Checked<u32> {
+    pub fn summary(&self, word: &[u8]) -> Checked<Summary> {
         if self.has_blocks() {
-            let count = |value| List::documents_in(value).ok_or_else(|| self.malformed());
-            return self.value(word)?.map_or(Ok(0), count);
+            let decode =
+                |value| Summary::decode(&mut Decoder(value)).ok_or_else(|| self.malformed());
+            return self.value(word)?.map_or(Ok(Summary::default()), decode);
         }
         let (mut words, mut count) = (self.words_from(word)?, 0);
         if words.word() == Some(word) {
@@ -88,7 +90,7 @@ impl<'a> Text<'a> {
                 Checked::Ok(true)
             })?;
         }
-        Ok(count)
+        Ok(Summary { documents: count, hint: None })
     }
 
     fn value(&self, word: &[u8]) -> Checked<Option<&'a [u8]>> {

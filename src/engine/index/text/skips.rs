@@ -1,12 +1,11 @@
 //! The skip lists above a word's blocks.
 //!
 //! A *skip* points to a block, or to a list of up to 16 skips. It gives the last document under it,
-//! so a search for a document can pass over it. It also gives the *peaks* under it, so a search for
+//! so a search for a document can pass over it. It also gives the [peaks](super::peaks) under it, so a search for
 //! the best scores can.
 //!
 //! ```text
-//! skip = varint last document | varint address | varint length | sized peaks
-//! peak = varint count | varint length of the document
+//! skip = varint last document | varint address | varint length | u8 number of peaks | peaks
 //! ```
 //!
 //! The last document counts from the lowest that the skip could have, and the address from that of
@@ -16,7 +15,8 @@ use std::ops::Range;
 
 use super::Doc;
 use super::block::MOST_BYTES;
-use crate::engine::encoding::{Decoder, put_sized, put_varints};
+use super::peaks::{Peaks, StoredPeaks};
+use crate::engine::encoding::{Decoder, put_varints};
 use crate::engine::page::stream::{Span, StreamWriter};
 use crate::engine::page::{PageWriter, Pages};
 use crate::error::{Checked, Result};
@@ -24,71 +24,14 @@ use crate::error::{Checked, Result};
 /// The most skips in a list.
 const FANOUT: usize = if cfg!(any(test, fuzzing)) { 2 } else { 16 };
 const MOST_LEVELS: usize = 32;
-const MOST_PEAKS: usize = 8;
 /// Above the bytes of any list.
 const MOST_LIST_BYTES: u32 = 4096;
-
-/// How often a word is in a document, and that document's length. A score rises with the count and
-/// falls with the length.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Peak {
-    pub count: u32,
-    pub length: u32,
-}
-
-impl Peak {
-    /// Whether `other` cannot score higher, whatever the rest of the index is like.
-    #[inline]
-    pub fn covers(self, other: Self) -> bool {
-        self.count >= other.count && self.length <= other.length
-    }
-}
-
-/// The fewest peaks that cover some postings. For (1, 9), (2, 4) and (3, 20), those are the last two.
-#[derive(Default)]
-pub struct Peaks(Vec<Peak>);
-
-impl Peaks {
-    #[inline]
-    pub fn add(&mut self, new: Peak) {
-        if !self.0.iter().any(|peak| peak.covers(new)) {
-            self.0.retain(|&peak| !new.covers(peak));
-            self.0.push(new);
-        }
-    }
-
-    pub fn clear(&mut self) {
-        self.0.clear();
-    }
-
-    fn encode(&mut self, out: &mut Vec<u8>) {
-        self.0.sort_unstable();
-        // Too many are joined in groups, each to one that has the best of its members.
-        for group in self.0.chunks(self.0.len().div_ceil(MOST_PEAKS)) {
-            put_varints(out, [group[group.len() - 1].count.into(), group[0].length.into()]);
-        }
-    }
-}
-
-/// Reads the peaks of a skip.
-#[derive(Clone, Copy)]
-pub struct StoredPeaks<'a>(Decoder<'a>);
-
-impl Iterator for StoredPeaks<'_> {
-    type Item = Peak;
-
-    #[inline]
-    fn next(&mut self) -> Option<Peak> {
-        Some(Peak { count: self.0.narrow()?, length: self.0.narrow()? })
-    }
-}
 
 /// Builds the skips of one word after another, holding one list a level.
 #[derive(Default)]
 pub struct SkipWriter {
     /// The lists being filled, from the one that points to blocks upwards.
     levels: Vec<ListDraft>,
-    peak_bytes: Vec<u8>,
 }
 
 #[derive(Default)]
@@ -122,10 +65,7 @@ impl SkipWriter {
         let list = &mut self.levels[level];
         let (last, address) = (end - 1 - list.end, span.address - list.address);
         put_varints(&mut list.bytes, [last.into(), address, span.len.into()]);
-        self.peak_bytes.clear();
-        peaks.encode(&mut self.peak_bytes);
-        put_sized(&mut list.bytes, &self.peak_bytes);
-        peaks.0.drain(..).for_each(|peak| list.peaks.add(peak));
+        peaks.take(&mut list.bytes, &mut list.peaks);
         list.skips += 1;
         list.end = end;
         list.address = span.address;
@@ -185,14 +125,15 @@ struct Level {
 
 impl Level {
     /// Moves to the next skip, whose documents must end by `end`.
-    #[inline]
+    #[inline(always)]
     fn advance(&mut self, end: Doc) -> Option<()> {
         let mut input = Decoder(&self.bytes[self.peaks.end..]);
         let last = self.docs.end.checked_add(input.narrow()?).filter(|&last| last < end)?;
         self.docs = self.docs.end..last + 1;
         self.span.address = self.span.address.checked_add(input.varint()?)?;
         self.span.len = input.narrow().filter(|&len| len <= MOST_BYTES)?;
-        let peaks = input.sized()?.len();
+        let peaks = 4 * u64::from(input.byte()?);
+        let peaks = input.bytes(peaks)?.len();
         let next = self.bytes.len() - input.0.len();
         self.peaks = next - peaks..next;
         Some(())
@@ -200,7 +141,7 @@ impl Level {
 
     #[inline]
     fn peaks(&self) -> StoredPeaks<'_> {
-        StoredPeaks(Decoder(&self.bytes[self.peaks.clone()]))
+        StoredPeaks(self.bytes[self.peaks.clone()].as_chunks().0)
     }
 }
 
@@ -216,7 +157,7 @@ impl Skips {
     }
 
     /// The peaks of the skips that lead to the present block, from the root down.
-    pub fn peaks(&self) -> impl Iterator<Item = StoredPeaks<'_>> {
+    pub fn peaks(&self) -> impl DoubleEndedIterator<Item = StoredPeaks<'_>> {
         self.levels[..self.depth].iter().map(Level::peaks)
     }
 

@@ -2,9 +2,12 @@
 
 use super::Doc;
 use super::block::{BLOCK, BlockDraft};
-use super::skips::{Peak, Peaks, SkipWriter};
+use super::list::APART;
+use super::peaks::{Hint, Peak, Peaks};
+use super::skips::SkipWriter;
 use crate::engine::btree::Builder;
-use crate::engine::encoding::{Decoder, put_sized, put_varint};
+use crate::engine::encoding::{Decoder, put_sized, put_varints};
+use crate::engine::index::user::Totals;
 use crate::engine::page::stream::StreamWriter;
 use crate::engine::page::{PageIndex, PageWriter};
 use crate::error::Result;
@@ -27,12 +30,14 @@ pub struct TextWriter {
     documents: u32,
     block: BlockDraft,
     peaks: Peaks,
+    hint: Hint,
     skips: SkipWriter,
     bytes: Vec<u8>,
 }
 
 impl TextWriter {
-    pub fn new() -> Self {
+    /// For a tree whose documents have these totals.
+    pub fn new(totals: Totals) -> Self {
         Self {
             stream: StreamWriter::new(),
             dictionary: Builder::default(),
@@ -40,6 +45,7 @@ impl TextWriter {
             documents: 0,
             block: BlockDraft::default(),
             peaks: Peaks::default(),
+            hint: Hint::new(totals.length as f32 / totals.members.max(1) as f32),
             skips: SkipWriter::default(),
             bytes: Vec::new(),
         }
@@ -59,7 +65,9 @@ impl TextWriter {
             self.write_block(out)?;
         }
         self.documents += 1;
-        self.peaks.add(Peak { count: positions.len() as u32, length });
+        let posting = Peak { count: positions.len() as u32, length };
+        self.peaks.add(posting);
+        self.hint.add(posting);
         self.block.push(doc, positions);
         Ok(())
     }
@@ -80,11 +88,12 @@ impl TextWriter {
             return Ok(());
         }
         self.encode_block();
+        let hint = self.hint.take();
         if !self.skips.is_empty() || self.bytes.len() > SHORT_BLOCK {
             self.write_block(out)?;
             self.bytes.clear();
-            self.bytes.push(0);
-            put_varint(&mut self.bytes, self.documents.into());
+            self.bytes.push(APART);
+            put_varints(&mut self.bytes, [self.documents, hint.count, hint.length].map(u64::from));
             self.skips.finish(out, &mut self.stream, &mut self.bytes)?;
         }
         put_sized(&mut self.waiting, word);

@@ -165,7 +165,7 @@ impl<'a> Gatherer<'a> {
             let documents = members.iter().map(|&(id, length)| Listed::Document { id, length });
             documents.chain(self.left_out.iter().copied().map(Listed::LeftOut)).map(Ok)
         })?;
-        let mut writer = TextWriter::new();
+        let mut writer = TextWriter::new(totals);
         self.entries.drain(|word, entries| {
             for entries in entries.chunk_by(|a, b| a.node == b.node) {
                 let (doc, positions) = (entries[0].node, entries.iter().map(|it| it.link_index));

@@ -33,13 +33,19 @@ pub struct Best {
     /// This rank and all better ones have been given already, and are not kept.
     given: Option<Rank>,
     kept: BinaryHeap<Rank>,
-    /// A later match is kept only if it scores above this. It is 0 until `size` are kept.
+    /// A later match is kept only if it scores above this. It rises once `size` are kept.
     pub threshold: f64,
 }
 
 impl Best {
-    pub fn new(size: usize, given: Option<Rank>) -> Self {
-        Self { size, given, kept: BinaryHeap::with_capacity(size.min(64)), threshold: 0.0 }
+    /// It keeps no score below `least`.
+    pub fn new(size: usize, given: Option<Rank>, least: f64) -> Self {
+        Self {
+            size,
+            given,
+            kept: BinaryHeap::with_capacity(size.min(64)),
+            threshold: least.next_down().max(0.0),
+        }
     }
 
     /// `rank` must score above the threshold.

@@ -16,14 +16,15 @@ pub const HIGHEST_SHARE: f64 = K1 + 1.001;
 #[derive(Clone, Copy)]
 pub struct Bm25 {
     nodes: f64,
-    mean_length: f64,
+    /// What each word of a node adds to the divisor of a share.
+    per_word: f64,
 }
 
 impl Bm25 {
     pub fn of(plan: &Plan) -> Self {
         let nodes: f64 = plan.trees.iter().map(|tree| tree.totals.members as f64).sum();
         let length: f64 = plan.trees.iter().map(|tree| tree.totals.length as f64).sum();
-        Self { nodes, mean_length: length.max(1.0) / nodes.max(1.0) }
+        Self { nodes, per_word: K1 * B * nodes.max(1.0) / length.max(1.0) }
     }
 
     /// The weight of a term that `holders` nodes have.
@@ -34,35 +35,46 @@ impl Bm25 {
     /// It is rounded, so that no weight can make two different shares equal.
     #[inline]
     pub fn share(&self, Peak { count, length }: Peak) -> f64 {
-        let (count, length) = (f64::from(count), f64::from(length) / self.mean_length);
-        f64::from((count * (K1 + 1.0) / (count + K1 * (1.0 - B + B * length))) as f32)
+        let divisor = f64::from(count) + K1 * (1.0 - B) + self.per_word * f64::from(length);
+        f64::from((f64::from(count) * (K1 + 1.0) / divisor) as f32)
     }
 
     /// The highest share of any document under a skip.
     #[inline]
     pub fn best_share(&self, peaks: StoredPeaks<'_>) -> f64 {
-        peaks.map(|peak| self.share(peak)).fold(0.0, f64::max)
+        peaks.iter().map(|peak| self.share(peak)).fold(0.0, f64::max)
     }
 
-    /// A quick test of whether a share can be above `least`.
+    /// A test of whether a term of this weight can add more than `needed`.
     #[inline]
-    pub fn sieve(&self, least: f64) -> Sieve {
-        // This is the formula for a share solved for the length, with a margin for all rounding.
-        let scale = self.mean_length / (K1 * B);
-        let per_count = ((K1 + 1.0) / (least * 0.9999).max(1e-9) - 1.0) * scale;
-        Sieve { per_count: per_count as f32, less: (K1 * (1.0 - B) * scale) as f32 }
+    pub fn sieve(&self, weight: f64, needed: f64) -> Sieve {
+        // This is the formula for a share without its division, and with a margin for all rounding.
+        let needed = (needed * 0.9999).max(0.0);
+        Sieve {
+            per_count: (weight * (K1 + 1.0) - needed) as f32,
+            per_word: (needed * self.per_word) as f32,
+            fixed: (needed * K1 * (1.0 - B)) as f32,
+        }
     }
 }
 
-#[derive(Clone, Copy)]
+/// It is quicker than working out a score. What it refuses is too low, and what it passes may be.
+#[derive(Clone, Copy, Default)]
 pub struct Sieve {
     per_count: f32,
-    less: f32,
+    per_word: f32,
+    fixed: f32,
 }
 
 impl Sieve {
     #[inline]
     pub fn passes(self, Peak { count, length }: Peak) -> bool {
-        length as f32 + self.less <= count as f32 * self.per_count
+        count as f32 * self.per_count >= length as f32 * self.per_word + self.fixed
+    }
+
+    /// No posting under these peaks passes unless its count is higher than this.
+    #[inline]
+    pub fn highest_failing_count(self, peaks: StoredPeaks<'_>) -> u32 {
+        peaks.iter().take_while(|&peak| !self.passes(peak)).last().map_or(0, |peak| peak.count)
     }
 }

@@ -13,7 +13,7 @@
 //! A bound is never too low, so the result is exactly that of scoring every match.
 
 use super::best::{Best, Rank};
-use super::bm25::{Bm25, HIGHEST_SHARE};
+use super::bm25::{Bm25, HIGHEST_SHARE, Sieve};
 use super::matcher::{Terms, is_in_any};
 use super::reader::{END, Reader};
 use super::term::Term;
@@ -32,10 +32,9 @@ struct Scorer {
     is_driver: bool,
     in_tree: Bound,
     in_window: Bound,
-    /// Where its present block ends, and the bound and the least length in there.
+    /// Where its present block ends, and the bound in there.
     block_end: Doc,
     in_block: f64,
-    shortest: u32,
     /// No document before this one has the term.
     next: Doc,
 }
@@ -49,9 +48,9 @@ struct Bound {
 
 struct Candidate {
     doc: Doc,
-    length: u32,
-    /// It cannot score above this.
-    bound: f64,
+    /// The term that it comes from, and that one's posting.
+    driver: usize,
+    posting: Peak,
 }
 
 struct Search<'a> {
@@ -118,7 +117,6 @@ impl Scorer {
             in_window: Bound::default(),
             block_end: 0,
             in_block: own,
-            shortest: 0,
             next: 0,
         }
     }
@@ -137,9 +135,12 @@ impl Scorer {
     ) -> Checked<()> {
         let lead = self.term.lead();
         if from >= self.block_end {
+            let sieve = bm25.sieve(self.weight, threshold - self.in_tree.others);
             let found = lead.find_block(reader, from, |peaks| {
+                if !peaks.iter().any(|peak| sieve.passes(peak)) {
+                    return false;
+                }
                 self.in_block = self.weight * bm25.best_share(peaks);
-                self.shortest = peaks.into_iter().next().map_or(0, |peak| peak.length);
                 self.in_block + self.in_tree.others > threshold
             })?;
             let docs = found.unwrap_or(END..END);
@@ -244,35 +245,53 @@ impl Search<'_> {
         if sources > 1 {
             self.candidates.sort_by_key(|candidate| candidate.doc);
         }
-        let mut next = from;
+        let (mut next, sieved_for) = (from, self.best.threshold);
         for number in 0..self.candidates.len() {
-            let Candidate { doc, length, bound } = self.candidates[number];
-            if bound > self.best.threshold && doc >= next {
-                next = self.score(doc, length)?;
+            let Candidate { doc, driver, posting } = self.candidates[number];
+            // The threshold may have risen since it was sieved.
+            let is_sieved = sieved_for == self.best.threshold;
+            if doc >= next && (is_sieved || self.sieve(driver).passes(posting)) {
+                next = self.score(doc, posting.length)?;
             }
         }
         Ok(next.max(end))
     }
 
+    /// Passes those of a driver's postings in the window that could beat the threshold.
+    #[inline]
+    fn sieve(&self, driver: usize) -> Sieve {
+        let Scorer { weight, in_window, .. } = self.scorers[driver];
+        self.bm25.sieve(weight, self.best.threshold - in_window.others)
+    }
+
     /// Adds those of a driver's documents in the window that could beat the threshold.
     #[inline]
     fn add_candidates(&mut self, driver: usize, from: Doc, end: Doc) -> Checked<()> {
-        let Scorer { term, weight, in_window, shortest, .. } = &mut self.scorers[driver];
-        let sieve = self.bm25.sieve((self.best.threshold - in_window.others) / *weight);
-        term.lead().seek(self.reader, from)?;
-        let (block, first) = term.lead().block();
-        let last = block.search(first, end);
-        let (docs, starts) = block.counted().ok_or_else(|| self.reader.text.malformed())?;
-        for (&doc, starts) in docs[first..last].iter().zip(starts[first..].windows(2)) {
-            let count = starts[1] - starts[0];
-            if sieve.passes(Peak { count, length: *shortest }) {
-                let peak = Peak { count, length: self.lengths.get(doc)? };
-                if sieve.passes(peak) {
-                    let bound = *weight * self.bm25.share(peak) + in_window.others;
-                    self.candidates.push(Candidate { doc, length: peak.length, bound });
+        let (sieve, lead) = (self.sieve(driver), self.scorers[driver].term.lead());
+        let failing = sieve.highest_failing_count(lead.block_peaks());
+        lead.seek(self.reader, from)?;
+        let (block, first) = lead.block();
+        let last = if block.docs().last() < Some(&end) {
+            block.docs().len()
+        } else {
+            block.search(first, end)
+        };
+        let (docs, sums) = block.counted().ok_or_else(|| self.reader.text.malformed())?;
+        let (docs, sums, mut lengths) = (&docs[first..last], &sums[first..=last], self.lengths);
+        for (start, docs) in (0..).step_by(64).zip(docs.chunks(64)) {
+            let sums = &sums[start..=start + docs.len()];
+            let mut places = places_above(sums, failing);
+            while places != 0 {
+                let at = places.trailing_zeros() as usize;
+                places &= places - 1;
+                let posting =
+                    Peak { count: sums[at + 1] - sums[at], length: lengths.get(docs[at])? };
+                if sieve.passes(posting) {
+                    self.candidates.push(Candidate { doc: docs[at], driver, posting });
                 }
             }
         }
+        self.lengths = lengths;
         Ok(())
     }
 
@@ -299,4 +318,20 @@ impl Search<'_> {
         }
         Ok(doc + 1)
     }
+}
+
+/// A bit for each of up to 64 postings whose count is above `failing`, given the counts' running sums.
+#[inline]
+fn places_above(sums: &[u32], failing: u32) -> u64 {
+    if failing == 0 {
+        return u64::MAX >> (65 - sums.len());
+    }
+    // A byte for each comes from vector instructions, and a product gathers eight into bits.
+    let mut flags = [0u8; 64];
+    for (flag, (before, after)) in flags.iter_mut().zip(sums.iter().zip(&sums[1..])) {
+        *flag = u8::from(after - before > failing);
+    }
+    let bits =
+        |flags: &[u8; 8]| u64::from_le_bytes(*flags).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+    flags.as_chunks().0.iter().rev().fold(0, |places, flags| places << 8 | bits(flags))
 }

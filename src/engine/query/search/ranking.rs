@@ -10,7 +10,7 @@ use super::reader::{END, Reader};
 use super::syntax::Phrase;
 use super::term::Term;
 use super::{Plan, pruning};
-use crate::engine::index::text::{Doc, Peak};
+use crate::engine::index::text::{Doc, Peak, Summary};
 use crate::engine::state::State;
 use crate::error::Checked;
 
@@ -50,18 +50,50 @@ impl Ranking {
 
     /// The best `size` of those that have not been given.
     fn best(&mut self, state: &State, plan: &Plan, size: usize) -> Checked<Vec<Rank>> {
-        let mut best = Best::new(size, self.given);
         if let Some(phrase) = plan.clauses.only_phrase()
             && as_key(phrase).is_none()
             && self.given.is_none()
         {
-            return self.best_while_counting(state, plan, phrase, best);
+            return self.best_while_counting(state, plan, phrase, Best::new(size, None, 0.0));
         }
-        if self.weights.is_empty() {
-            for phrase in plan.clauses.required.iter().flatten() {
-                self.weights.push(self.bm25.weight(holders(state, plan, phrase)?));
+        let hinted = if self.weights.is_empty() { self.weigh(state, plan)? } else { 0.0 };
+        let is_any_match = plan.clauses.required.len() == 1 && plan.clauses.excluded.is_empty();
+        let hinted = if is_any_match && self.given.is_none() { hinted } else { 0.0 };
+        let ranks = self.best_from(state, plan, size, hinted)?;
+        if ranks.len() < size && hinted > 0.0 {
+            self.best_from(state, plan, size, 0.0)
+        } else {
+            Ok(ranks)
+        }
+    }
+
+    /// Gives each phrase its weight. It returns a score that some phrase by itself is likely to reach
+    /// in a first round's worth of nodes, or else 0.
+    fn weigh(&mut self, state: &State, plan: &Plan) -> Checked<f64> {
+        let mut hinted = 0.0;
+        for phrase in plan.clauses.required.iter().flatten() {
+            let (mut holders, mut share) = (0, 0.0);
+            for reader in plan.readers(state) {
+                let reader = reader?;
+                // The dictionary knows how many nodes have a key, although some may be removed.
+                if let Some(key) = as_key(phrase) {
+                    let Summary { documents, hint } = reader.text.summary(key.as_bytes())?;
+                    holders += u64::from(documents);
+                    share = hint.map_or(share, |hint| self.bm25.share(hint).max(share));
+                } else {
+                    holders += each_match(&reader, plan, phrase, |_, _| Ok(()))?;
+                }
             }
+            let weight = self.bm25.weight(holders);
+            self.weights.push(weight);
+            hinted = f64::max(hinted, weight * share);
         }
+        Ok(hinted)
+    }
+
+    /// Like [`best`](Self::best), among the matches that score `least` or more.
+    fn best_from(&self, state: &State, plan: &Plan, size: usize, least: f64) -> Checked<Vec<Rank>> {
+        let mut best = Best::new(size, self.given, least);
         for reader in plan.readers(state) {
             let reader = reader?;
             let terms = Terms::open(&reader, plan)?;
@@ -101,19 +133,6 @@ impl Ranking {
 /// The key, if a phrase is one word with one key.
 fn as_key(phrase: &Phrase) -> Option<&str> {
     if let [word] = &phrase[..] { word.as_key() } else { None }
-}
-
-/// How many nodes have a phrase. The dictionary knows that for a key, and includes removed nodes.
-fn holders(state: &State, plan: &Plan, phrase: &Phrase) -> Checked<u64> {
-    let mut holders = 0;
-    for reader in plan.readers(state) {
-        let reader = reader?;
-        holders += match as_key(phrase) {
-            Some(key) => reader.text.holders(key.as_bytes())?.into(),
-            None => each_match(&reader, plan, phrase, |_, _| Ok(()))?,
-        };
-    }
-    Ok(holders)
 }
 
 /// Passes `each` the documents that have a phrase, with how often they have it, and counts them.

@@ -41,6 +41,12 @@ impl Word {
         self.list.peaks().next()
     }
 
+    /// The peaks of the present block, if it has any.
+    #[inline]
+    pub fn block_peaks(&self) -> StoredPeaks<'_> {
+        self.list.peaks().next_back().unwrap_or_default()
+    }
+
     /// Like [`List::find`].
     #[inline]
     pub fn find_block(
