@@ -13,11 +13,11 @@
 //! A bound is never too low, so the result is exactly that of scoring every match.
 
 use super::best::{Best, Rank};
-use super::bm25::{Bm25, HIGHEST_SHARE, Sieve};
+use super::bm25::{Bm25, HIGHEST_SHARE};
 use super::matcher::{Terms, is_in_any};
 use super::reader::{END, Reader};
 use super::term::Term;
-use crate::engine::index::text::{Doc, Peak};
+use crate::engine::index::text::{BLOCK, Doc, Peak};
 use crate::engine::page::array::ArrayReader;
 use crate::error::Checked;
 
@@ -48,9 +48,12 @@ struct Bound {
 
 struct Candidate {
     doc: Doc,
-    /// The term that it comes from, and that one's posting.
-    driver: usize,
+    /// The posting of the driver that it comes from.
     posting: Peak,
+    /// What the terms so far add up to.
+    score: f64,
+    /// Whether it has a term of the clause that is being scored.
+    has_clause: bool,
 }
 
 struct Search<'a> {
@@ -60,6 +63,8 @@ struct Search<'a> {
     scorers: Vec<Scorer>,
     excluded: Vec<Term>,
     lengths: ArrayReader<'a>,
+    /// Room for the postings of one block that pass a sieve.
+    passed: [(Doc, Peak); BLOCK],
     candidates: Vec<Candidate>,
 }
 
@@ -78,8 +83,9 @@ pub fn search(
         }
     }
     add_up_others(&mut scorers, |scorer| &mut scorer.in_tree);
-    let (lengths, candidates) = (reader.text.documents.lengths(), Vec::with_capacity(128));
-    Search { reader, bm25, best, scorers, excluded, lengths, candidates }.run()
+    let (lengths, candidates) = (reader.text.documents.lengths(), Vec::with_capacity(BLOCK));
+    let passed = [Default::default(); BLOCK];
+    Search { reader, bm25, best, scorers, excluded, lengths, passed, candidates }.run()
 }
 
 /// Fills in [`Bound::others`].
@@ -233,41 +239,30 @@ impl Search<'_> {
         }
         add_up_others(&mut self.scorers, |scorer| &mut scorer.in_window);
         self.candidates.clear();
-        let mut sources = 0;
+        let (mut sources, mut source) = (0, None);
         for number in 0..self.scorers.len() {
             let Scorer { is_driver, next, in_window: Bound { own, others }, .. } =
                 self.scorers[number];
             if is_driver && next < end && own + others > self.best.threshold {
                 self.add_candidates(number, from, end)?;
                 sources += 1;
+                source = Some(number);
             }
         }
         if sources > 1 {
             self.candidates.sort_by_key(|candidate| candidate.doc);
+            self.candidates.dedup_by_key(|candidate| candidate.doc);
         }
-        let (mut next, sieved_for) = (from, self.best.threshold);
-        for number in 0..self.candidates.len() {
-            let Candidate { doc, driver, posting } = self.candidates[number];
-            // The threshold may have risen since it was sieved.
-            let is_sieved = sieved_for == self.best.threshold;
-            if doc >= next && (is_sieved || self.sieve(driver).passes(posting)) {
-                next = self.score(doc, posting.length)?;
-            }
-        }
-        Ok(next.max(end))
-    }
-
-    /// Passes those of a driver's postings in the window that could beat the threshold.
-    #[inline]
-    fn sieve(&self, driver: usize) -> Sieve {
-        let Scorer { weight, in_window, .. } = self.scorers[driver];
-        self.bm25.sieve(weight, self.best.threshold - in_window.others)
+        self.score_candidates(source.filter(|_| sources == 1))?;
+        Ok(self.offer_candidates()?.max(end))
     }
 
     /// Adds those of a driver's documents in the window that could beat the threshold.
     #[inline]
     fn add_candidates(&mut self, driver: usize, from: Doc, end: Doc) -> Checked<()> {
-        let (sieve, lead) = (self.sieve(driver), self.scorers[driver].term.lead());
+        let Scorer { term, weight, in_window, .. } = &mut self.scorers[driver];
+        let sieve = self.bm25.sieve(*weight, self.best.threshold - in_window.others);
+        let lead = term.lead();
         let failing = sieve.highest_failing_count(lead.block_peaks());
         lead.seek(self.reader, from)?;
         let (block, first) = lead.block();
@@ -278,6 +273,7 @@ impl Search<'_> {
         };
         let (docs, sums) = block.counted().ok_or_else(|| self.reader.text.malformed())?;
         let (docs, sums, mut lengths) = (&docs[first..last], &sums[first..=last], self.lengths);
+        let (passed, mut len) = (&mut self.passed, 0);
         for (start, docs) in (0..).step_by(64).zip(docs.chunks(64)) {
             let sums = &sums[start..=start + docs.len()];
             let mut places = places_above(sums, failing);
@@ -286,37 +282,75 @@ impl Search<'_> {
                 places &= places - 1;
                 let posting =
                     Peak { count: sums[at + 1] - sums[at], length: lengths.get(docs[at])? };
-                if sieve.passes(posting) {
-                    self.candidates.push(Candidate { doc: docs[at], driver, posting });
-                }
+                // Writing each one down spares a branch that is hard to predict.
+                passed[len % BLOCK] = (docs[at], posting);
+                len += usize::from(sieve.passes(posting));
             }
         }
         self.lengths = lengths;
+        let candidate = |&(doc, posting)| Candidate { doc, posting, score: 0.0, has_clause: false };
+        self.candidates.extend(passed[..len].iter().map(candidate));
         Ok(())
     }
 
-    /// Offers a document if it matches and beats the threshold. It says where to go on.
+    /// Scores the candidates, and keeps those that have every clause. `source` is the driver that all
+    /// of them come from, if there is one.
+    ///
+    /// Going term by term lets the processor work on several candidates at once.
     #[inline]
-    fn score(&mut self, doc: Doc, length: u32) -> Checked<Doc> {
-        let (mut score, mut has_clause) = (0.0, false);
-        for scorer in &mut self.scorers {
-            if scorer.next <= doc
-                && let count @ 1.. = scorer.term.count_in(self.reader, doc)?
+    fn score_candidates(&mut self, source: Option<usize>) -> Checked<()> {
+        for (number, scorer) in self.scorers.iter_mut().enumerate() {
+            let Some(last) = self.candidates.last() else { break };
+            let (bm25, weight) = (self.bm25, scorer.weight);
+            let add = |candidate: &mut Candidate, count| {
+                candidate.score += weight * bm25.share(Peak { count, ..candidate.posting });
+                candidate.has_clause |= count > 0;
+            };
+            if scorer.next > last.doc {
+                // None of them has the term.
+            } else if !scorer.term.is_word() {
+                for candidate in &mut self.candidates {
+                    add(candidate, scorer.term.count_in(self.reader, candidate.doc)?);
+                }
+            } else if source == Some(number) {
+                self.candidates.iter_mut().for_each(|it| add(it, it.posting.count));
+            } else {
+                let word = scorer.term.lead();
+                word.seek(self.reader, scorer.next)?;
+                let (docs, sums) =
+                    word.block().0.counted().ok_or_else(|| self.reader.text.malformed())?;
+                for candidate in &mut self.candidates {
+                    let at = docs[..docs.len() - 1].partition_point(|&doc| doc < candidate.doc);
+                    add(
+                        candidate,
+                        u32::from(docs[at] == candidate.doc) * (sums[at + 1] - sums[at]),
+                    );
+                }
+            }
+            if scorer.ends_clause {
+                self.candidates.retain_mut(|candidate| std::mem::take(&mut candidate.has_clause));
+            }
+        }
+        Ok(())
+    }
+
+    /// Offers the candidates that beat the threshold. After a removed node, it may give a later document
+    /// to go on from.
+    #[inline]
+    fn offer_candidates(&mut self) -> Checked<Doc> {
+        let mut next = 0;
+        for &Candidate { doc, score, .. } in &self.candidates {
+            if score > self.best.threshold
+                && doc >= next
+                && !is_in_any(&mut self.excluded, self.reader, doc)?
             {
-                score += scorer.weight * self.bm25.share(Peak { count, length });
-                has_clause = true;
-            }
-            if scorer.ends_clause && !std::mem::take(&mut has_clause) {
-                return Ok(doc + 1);
-            }
-        }
-        if score > self.best.threshold && !is_in_any(&mut self.excluded, self.reader, doc)? {
-            match self.reader.unless_removed(doc)? {
-                later if later != doc => return Ok(later),
-                _ => self.best.offer(Rank { score, id: self.reader.text.documents.id(doc)? }),
+                next = self.reader.unless_removed(doc)?;
+                if next == doc {
+                    self.best.offer(Rank { score, id: self.reader.text.documents.id(doc)? });
+                }
             }
         }
-        Ok(doc + 1)
+        Ok(next)
     }
 }
 

@@ -27,6 +27,11 @@ impl Term {
         Ok(Self { words, found: None, starts: Vec::new() })
     }
 
+    #[inline]
+    pub fn is_word(&self) -> bool {
+        self.words.len() == 1
+    }
+
     /// The rarest word. The phrase is in no other documents than this word, and never more often.
     #[inline]
     pub fn lead(&mut self) -> &mut Word {
