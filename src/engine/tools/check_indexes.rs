@@ -129,7 +129,8 @@ fn walk_text(text: &Text<'_>, mut each: impl FnMut(&[u8], Posting) -> Checked<()
 fn has_sound_peaks(text: &Text<'_>, word: &[u8]) -> Checked<bool> {
     let (mut list, mut lengths, mut from) = (text.list(word)?, text.documents.lengths(), 0);
     while let Some(range) = list.find(&text.pages, from, |_| true)? {
-        let levels = Vec::from_iter(list.peaks().map(|peaks| Vec::from_iter(peaks.iter())));
+        let levels =
+            Vec::from_iter(list.peaks().map(|peaks| Vec::from_iter(peaks.fours().flatten())));
         let (docs, sums) = list.read(&text.pages)?.counted().ok_or_else(|| text.malformed())?;
         for (&doc, sums) in docs.iter().zip(sums.windows(2)) {
             let own = Peak { count: sums[1] - sums[0], length: lengths.get(doc)? };

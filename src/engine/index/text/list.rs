@@ -50,7 +50,7 @@ pub struct List {
     docs: Range<Doc>,
     /// Where the present block is, until it has been read.
     unread: Option<Span>,
-    block: Block,
+    block: Box<Block>,
 }
 
 #[cold]
@@ -60,7 +60,7 @@ pub fn malformed(pages: &Pages<'_>) -> Damage {
 
 impl List {
     pub fn new() -> Self {
-        Self { documents: 0, skips: None, docs: 0..0, unread: None, block: Block::new() }
+        Self { documents: 0, skips: None, docs: 0..0, unread: None, block: Box::new(Block::new()) }
     }
 
     /// Starts on the list that has `value` in the dictionary. Its documents are below `end`.

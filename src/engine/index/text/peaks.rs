@@ -6,15 +6,18 @@
 //! postings (1, 9), (2, 4) and (3, 20), those are the last two.
 //!
 //! ```text
-//! peak = u16 count | u16 length        a count of 65,535 stands for any; a length is cut to 65,535
+//! peaks = u8 number of fours | fours        four = 4 u16 counts | 4 u16 lengths
 //! ```
+//!
+//! They come in fours so that a search can test four at once, and the last peak is repeated to fill
+//! its four. A count of 65,535 stands for any, and a length is cut to 65,535.
 
 use std::collections::BinaryHeap;
 
 const MOST_PEAKS: usize = 8;
 /// A list's [`Hint`] is its posting of this rank. Some more than the first page of a search, so that
 /// a few of them may be removed.
-const HINT_RANK: usize = if cfg!(any(test, fuzzing)) { 2 } else { 14 };
+const HINT_RANK: usize = if cfg!(any(test, fuzzing)) { 2 } else { 12 };
 
 /// How often a word is in a document, and that document's length.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -48,16 +51,20 @@ impl Peaks {
         self.0.clear();
     }
 
-    /// Appends their number as a byte and then the peaks, rising. They move into `parent`.
+    /// Appends the peaks, rising. They then move into `parent`.
     pub fn take(&mut self, out: &mut Vec<u8>, parent: &mut Self) {
         self.0.sort_unstable();
         // Too many are joined in groups, each to one that has the best of its members.
-        let groups = self.0.chunks(self.0.len().div_ceil(MOST_PEAKS));
-        out.push(groups.len() as u8);
-        for group in groups {
-            for field in [group[group.len() - 1].count, group[0].length] {
-                out.extend(u16::try_from(field).unwrap_or(u16::MAX).to_le_bytes());
-            }
+        let (len, groups) = (self.0.len(), self.0.len().min(MOST_PEAKS));
+        let first_of = |group: usize| group * len / groups;
+        let narrow = |field| u16::try_from(field).unwrap_or(u16::MAX).to_le_bytes();
+        out.push(groups.div_ceil(4) as u8);
+        for four in (0..groups).step_by(4) {
+            let four = [0, 1, 2, 3].map(|lane| (four + lane).min(groups - 1));
+            out.extend(
+                four.map(|group| narrow(self.0[first_of(group + 1) - 1].count)).as_flattened(),
+            );
+            out.extend(four.map(|group| narrow(self.0[first_of(group)].length)).as_flattened());
         }
         self.0.drain(..).for_each(|peak| parent.add(peak));
     }
@@ -65,17 +72,20 @@ impl Peaks {
 
 /// Peaks as they are stored.
 #[derive(Clone, Copy, Default)]
-pub struct StoredPeaks<'a>(pub &'a [[u8; 4]]);
+pub struct StoredPeaks<'a>(pub &'a [[u8; 16]]);
 
 impl StoredPeaks<'_> {
     #[inline]
-    pub fn iter(self) -> impl Iterator<Item = Peak> {
-        self.0.iter().map(|&[a, b, c, d]| Peak {
-            count: match u16::from_le_bytes([a, b]) {
-                u16::MAX => u32::MAX,
-                count => count.into(),
-            },
-            length: u16::from_le_bytes([c, d]).into(),
+    pub fn fours(self) -> impl Iterator<Item = [Peak; 4]> {
+        self.0.iter().map(|&four| {
+            let [counts, lengths]: [[u16; 4]; 2] = bytemuck::cast(four);
+            std::array::from_fn(|lane| Peak {
+                count: match u16::from_le(counts[lane]) {
+                    u16::MAX => i32::MAX as u32,
+                    count => count.into(),
+                },
+                length: u16::from_le(lengths[lane]).into(),
+            })
         })
     }
 }

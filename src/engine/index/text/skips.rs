@@ -5,7 +5,7 @@
 //! the best scores can.
 //!
 //! ```text
-//! skip = varint last document | varint address | varint length | u8 number of peaks | peaks
+//! skip = varint last document | varint address | varint length | peaks
 //! ```
 //!
 //! The last document counts from the lowest that the skip could have, and the address from that of
@@ -132,7 +132,7 @@ impl Level {
         self.docs = self.docs.end..last + 1;
         self.span.address = self.span.address.checked_add(input.varint()?)?;
         self.span.len = input.narrow().filter(|&len| len <= MOST_BYTES)?;
-        let peaks = 4 * u64::from(input.byte()?);
+        let peaks = 16 * u64::from(input.byte()?);
         let peaks = input.bytes(peaks)?.len();
         let next = self.bytes.len() - input.0.len();
         self.peaks = next - peaks..next;

@@ -42,7 +42,11 @@ impl Bm25 {
     /// The highest share of any document under a skip.
     #[inline]
     pub fn best_share(&self, peaks: StoredPeaks<'_>) -> f64 {
-        peaks.iter().map(|peak| self.share(peak)).fold(0.0, f64::max)
+        let higher = |a: f64, b: f64| if a > b { a } else { b };
+        peaks.fours().fold(0.0, |best, four| {
+            let [a, b, c, d] = four.map(|peak| self.share(peak));
+            higher(best, higher(higher(a, c), higher(b, d)))
+        })
     }
 
     /// A test of whether a term of this weight can add more than `needed`.
@@ -75,6 +79,13 @@ impl Sieve {
     /// No posting under these peaks passes unless its count is higher than this.
     #[inline]
     pub fn highest_failing_count(self, peaks: StoredPeaks<'_>) -> u32 {
-        peaks.iter().take_while(|&peak| !self.passes(peak)).last().map_or(0, |peak| peak.count)
+        let (mut highest, mut all_fail) = (0, true);
+        for four in peaks.fours() {
+            for peak in four {
+                all_fail &= !self.passes(peak);
+                highest = std::hint::select_unpredictable(all_fail, peak.count, highest);
+            }
+        }
+        highest
     }
 }

@@ -141,11 +141,7 @@ impl Scorer {
     ) -> Checked<()> {
         let lead = self.term.lead();
         if from >= self.block_end {
-            let sieve = bm25.sieve(self.weight, threshold - self.in_tree.others);
             let found = lead.find_block(reader, from, |peaks| {
-                if !peaks.iter().any(|peak| sieve.passes(peak)) {
-                    return false;
-                }
                 self.in_block = self.weight * bm25.best_share(peaks);
                 self.in_block + self.in_tree.others > threshold
             })?;
