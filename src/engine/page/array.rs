@@ -153,17 +153,13 @@ impl ArrayReader<'_> {
     #[inline(always)]
     pub fn get(&mut self, index: u32) -> Checked<u32> {
         if index.wrapping_sub(self.first) >= self.len {
-            *self = self.turned_to(index)?;
+            let (page, slot) = self.array.place(index);
+            self.page = self.pages.get(page)?.bytes;
+            self.first = index - slot;
+            self.len = self.array.per_page;
         }
         let bytes = &self.page[self.array.offset(index - self.first)..][..4];
         Ok(u32::from_le_bytes(padded(bytes)) & self.array.mask as u32)
-    }
-
-    #[inline(never)]
-    fn turned_to(self, index: u32) -> Checked<Self> {
-        let (page, slot) = self.array.place(index);
-        let page = self.pages.get(page)?.bytes;
-        Ok(Self { page, first: index - slot, len: self.array.per_page, ..self })
     }
 }
 

@@ -43,10 +43,12 @@ impl Bm25 {
     #[inline]
     pub fn best_share(&self, peaks: StoredPeaks<'_>) -> f64 {
         let higher = |a: f64, b: f64| if a > b { a } else { b };
-        peaks.fours().fold(0.0, |best, four| {
-            let [a, b, c, d] = four.map(|peak| self.share(peak));
-            higher(best, higher(higher(a, c), higher(b, d)))
-        })
+        let mut best = 0.0;
+        for [a, b, c, d] in peaks.fours() {
+            let [a, b, c, d] = [self.share(a), self.share(b), self.share(c), self.share(d)];
+            best = higher(best, higher(higher(a, c), higher(b, d)));
+        }
+        best
     }
 
     /// A test of whether a term of this weight can add more than `needed`.

@@ -13,7 +13,7 @@
 //! A bound is never too low, so the result is exactly that of scoring every match.
 
 use super::best::{Best, Rank};
-use super::bm25::{Bm25, HIGHEST_SHARE};
+use super::bm25::{Bm25, HIGHEST_SHARE, Sieve};
 use super::matcher::{Terms, is_in_any};
 use super::reader::{END, Reader};
 use super::term::Term;
@@ -46,6 +46,7 @@ struct Bound {
     others: f64,
 }
 
+#[derive(Clone, Copy)]
 struct Candidate {
     doc: Doc,
     /// The posting of the driver that it comes from.
@@ -149,7 +150,34 @@ impl Scorer {
             self.next = docs.start;
             self.block_end = docs.end;
         }
-        self.next = lead.peek(from).unwrap_or(self.next.max(from));
+        if self.next <= from {
+            self.next = lead.peek(from).unwrap_or(from);
+        }
+        Ok(())
+    }
+
+    /// Moves to the first posting from `from` on that passes `sieve`, as far as its block has been
+    /// read. Without this, a rare driver would need a window for each of its documents.
+    #[inline]
+    fn pass_weak_postings(
+        &mut self,
+        reader: &Reader<'_>,
+        from: Doc,
+        sieve: Sieve,
+        lengths: &mut ArrayReader<'_>,
+    ) -> Checked<()> {
+        let lead = self.term.lead();
+        if lead.peek(from).is_some() {
+            let (block, first) = lead.block();
+            let (docs, sums) = block.counted().ok_or_else(|| reader.text.malformed())?;
+            for (&doc, sums) in docs[first..].iter().zip(sums[first..].windows(2)) {
+                if sieve.passes(Peak { count: sums[1] - sums[0], length: lengths.get(doc)? }) {
+                    self.next = doc;
+                    return Ok(());
+                }
+            }
+            self.next = self.block_end;
+        }
         Ok(())
     }
 }
@@ -164,7 +192,7 @@ impl Search<'_> {
                 self.choose_drivers();
             }
             let start = self.first_possible(from)?;
-            from = if start == from { self.search_window(from)? } else { start };
+            from = if start == from { self.search_window()? } else { start };
         }
         Ok(())
     }
@@ -226,9 +254,9 @@ impl Search<'_> {
         Ok(from)
     }
 
-    /// Searches the window that starts at `from`, and says where to go on.
+    /// Searches the window in which the terms stand, and says where to go on.
     #[inline]
-    fn search_window(&mut self, from: Doc) -> Checked<Doc> {
+    fn search_window(&mut self) -> Checked<Doc> {
         let end = self.scorers.iter().map(|scorer| scorer.block_end).min().unwrap_or(END);
         for scorer in &mut self.scorers {
             scorer.in_window.own = if scorer.next < end { scorer.in_block } else { 0.0 };
@@ -240,7 +268,7 @@ impl Search<'_> {
             let Scorer { is_driver, next, in_window: Bound { own, others }, .. } =
                 self.scorers[number];
             if is_driver && next < end && own + others > self.best.threshold {
-                self.add_candidates(number, from, end)?;
+                self.add_candidates(number, end)?;
                 sources += 1;
                 source = Some(number);
             }
@@ -250,17 +278,22 @@ impl Search<'_> {
             self.candidates.dedup_by_key(|candidate| candidate.doc);
         }
         self.score_candidates(source.filter(|_| sources == 1))?;
-        Ok(self.offer_candidates()?.max(end))
+        let next = self.offer_candidates()?.max(end);
+        for scorer in self.scorers.iter_mut().filter(|it| it.is_driver && it.next < next) {
+            let sieve = self.bm25.sieve(scorer.weight, self.best.threshold - scorer.in_tree.others);
+            scorer.pass_weak_postings(self.reader, next, sieve, &mut self.lengths)?;
+        }
+        Ok(next)
     }
 
     /// Adds those of a driver's documents in the window that could beat the threshold.
     #[inline]
-    fn add_candidates(&mut self, driver: usize, from: Doc, end: Doc) -> Checked<()> {
-        let Scorer { term, weight, in_window, .. } = &mut self.scorers[driver];
+    fn add_candidates(&mut self, driver: usize, end: Doc) -> Checked<()> {
+        let Scorer { term, weight, in_window, next, .. } = &mut self.scorers[driver];
         let sieve = self.bm25.sieve(*weight, self.best.threshold - in_window.others);
         let lead = term.lead();
         let failing = sieve.highest_failing_count(lead.block_peaks());
-        lead.seek(self.reader, from)?;
+        lead.seek(self.reader, *next)?;
         let (block, first) = lead.block();
         let last = if block.docs().last() < Some(&end) {
             block.docs().len()
@@ -324,7 +357,13 @@ impl Search<'_> {
                 }
             }
             if scorer.ends_clause {
-                self.candidates.retain_mut(|candidate| std::mem::take(&mut candidate.has_clause));
+                let mut kept = 0;
+                for at in 0..self.candidates.len() {
+                    let candidate = self.candidates[at];
+                    self.candidates[kept] = Candidate { has_clause: false, ..candidate };
+                    kept += usize::from(candidate.has_clause);
+                }
+                self.candidates.truncate(kept);
             }
         }
         Ok(())
