@@ -164,7 +164,7 @@ impl Writer {
             self.upgrade()?;
         }
         if std::mem::take(&mut self.is_fresh) {
-            self.index_arrears()?;
+            self.index_overdue()?;
         }
         self.transaction.is_import = is_import;
         Ok(())

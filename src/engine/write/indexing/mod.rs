@@ -1,0 +1,164 @@
+//! When the writer seals and merges, and how the pages of those jobs get into the file.
+//!
+//! New nodes go into the *tail*, which is indexed in memory. A *seal* makes a segment of the tail, and
+//! a *merge* makes one segment of several. Both are [jobs](super::jobs) on other threads, and only the
+//! writer appends their pages. Here is a program that commits one node at a time:
+//!
+//! 1. A commit finds the tail [full](sizes::TailSize), and starts a seal.
+//! 2. Each later commit *serves* that job: it carries one extent of the job's pages into the file.
+//! 3. The commit that finds the job finished *installs* the segment, and writes a checkpoint.
+//! 4. If the segments now call for a merge, that commit starts one, which is served in the same way.
+//!
+//! This file is that cycle, in which no commit waits for a whole job. [`waiting`] has the few occasions
+//! on which the writer does wait, and [`slots`] says what a rollback does to a job.
+
+mod sizes;
+mod slots;
+mod waiting;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+pub use slots::Jobs;
+
+use super::Writer;
+use super::jobs::{Job, Output, Patience, Placement, Plan, Task};
+use super::tuning::IMPORT_TAIL;
+use crate::engine::index::Shortcut;
+use crate::engine::index::merge::Policy;
+use crate::engine::state::State;
+use crate::engine::storage::PAGE_SIZE;
+use crate::error::Result;
+use sizes::TailSize;
+use slots::Slot;
+
+impl Writer {
+    /// Whether the open transaction must see to the tail now, without waiting for its commit.
+    #[inline]
+    pub(super) fn tail_needs_attention(&self) -> bool {
+        let limit =
+            if self.jobs.is_running(Slot::Seal) { TailSize::Overfull } else { TailSize::Full };
+        self.tail_size() >= limit && self.is_large()
+    }
+
+    /// Starts a seal if the tail is full, and a merge if new segments call for one.
+    #[inline]
+    pub(super) fn start_jobs(&mut self) -> Result<()> {
+        if !self.jobs.is_running(Slot::Seal) && self.tail_size() >= TailSize::Full {
+            self.start(Task::Seal(Shortcut::Filter))?;
+        }
+        // An import merges its segments once, at its end.
+        let may_merge = !self.transaction.is_import || self.has_too_many_segments();
+        if may_merge && self.jobs.segments_changed && !self.jobs.is_running(Slot::Merge) {
+            self.jobs.segments_changed = false;
+            let policy = if self.is_loading() { Policy::LOADING } else { Policy::USUAL };
+            self.start_merge(policy.due(&self.draft.segments, 0))?;
+        }
+        Ok(())
+    }
+
+    /// Starts to merge the segments that are `due`. If none are, it rewrites a segment whose nodes have
+    /// mostly been removed, if there is one.
+    fn start_merge(&mut self, due: Option<Range<usize>>) -> Result<()> {
+        if let Some(segments) = due {
+            return self.start(Task::Merge(segments));
+        }
+        match self.draft.segment_to_sweep(self.tuning.long_tail.changes)? {
+            Some(segment) => self.start(Task::Merge(segment..segment + 1)),
+            None => Ok(()),
+        }
+    }
+
+    fn start(&mut self, task: Task) -> Result<()> {
+        self.check_headroom()?;
+        if !self.draft.log.pending.is_empty() {
+            self.spill()?;
+        }
+        let plan =
+            Plan { task, indexes_relations: !self.transaction.is_import, tuning: self.tuning };
+        self.jobs.insert(Job::start(Arc::new(State::clone(&self.draft)), plan)?);
+        Ok(())
+    }
+
+    /// Appends as much of the jobs' output as the open transaction has earned.
+    pub(super) fn serve_jobs(&mut self) -> Result<()> {
+        if self.tail_size() == TailSize::Overfull {
+            self.finish(Slot::Seal)?;
+        }
+        if self.transaction.is_import && self.is_large() {
+            let room = self.tuning.longest_tail(true).changes.min(IMPORT_TAIL);
+            self.edit().0.tail.reserve(room as usize);
+        }
+        let (extents, for_merge) = if self.has_too_many_segments() {
+            (2 * self.extents_earned(), Patience::Wait)
+        } else {
+            (self.extents_earned(), Patience::Poll)
+        };
+        for _ in 0..extents {
+            // Seals come first, since they bound the heap and the time to open.
+            if !(self.serve(Slot::Seal, Patience::Poll)? || self.serve(Slot::Merge, for_merge)?) {
+                break;
+            }
+        }
+        self.transaction.served = self.draft.log.end();
+        Ok(())
+    }
+
+    /// A transaction carries twice as many bytes of pages as it has written itself, and at least
+    /// one extent. That keeps up with any load, and keeps a small commit quick.
+    fn extents_earned(&self) -> u64 {
+        let extent_bytes = (PAGE_SIZE as u64) << self.tuning.extent_shift;
+        1 + 2 * self.unserved_bytes() / extent_bytes
+    }
+
+    /// Takes one output from a job, and says whether there was one. A job that has failed, or whose
+    /// thread stayed behind in a `fork`, leaves its slot empty.
+    fn serve(&mut self, slot: Slot, patience: Patience) -> Result<bool> {
+        let Some(mut job) = self.jobs.take(slot).filter(|job| !job.is_inherited()) else {
+            return Ok(false);
+        };
+        match job.output(patience)? {
+            None => {
+                self.jobs.insert(job);
+                Ok(false)
+            }
+            Some(Output::Extent(lane, pages)) => {
+                let outcome =
+                    self.place(&pages).map(|placement| job.placed.push((lane, placement)));
+                if outcome.is_err() {
+                    job.put_back(Output::Extent(lane, pages));
+                }
+                self.jobs.insert(job);
+                outcome.map(|()| true)
+            }
+            Some(Output::Finished(product)) => {
+                job.install(&product, self.edit().0);
+                self.transaction.needs_checkpoint = true;
+                self.jobs.segments_changed = true;
+                if !job.is_provisional {
+                    job.put_back(Output::Finished(product));
+                    self.jobs.installed.push(job);
+                }
+                Ok(true)
+            }
+        }
+    }
+
+    /// Appends an extent of pages.
+    pub(super) fn place(&mut self, pages: &[u8]) -> Result<Placement> {
+        self.transaction.touched_file = true;
+        let (state, storage) = self.edit();
+        let start = state.log.end();
+        let first_page = state.log.append_pages(storage, pages)?;
+        let record = start..state.log.end();
+        self.spill().map(|()| Placement { first_page, record })
+    }
+
+    /// Serves the job in `slot` to its end, if there is one.
+    fn finish(&mut self, slot: Slot) -> Result<()> {
+        while self.jobs.is_running(slot) {
+            self.serve(slot, Patience::Wait)?;
+        }
+        Ok(())
+    }
+}
