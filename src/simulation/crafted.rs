@@ -256,6 +256,49 @@ mod tests {
         assert!(caught > 200, "{caught}");
     }
 
+    #[test]
+    #[cfg(feature = "search")]
+    fn check_finds_any_change_to_a_text_index_that_changes_a_hit() {
+        let disk = Disk::holding(Vec::new());
+        let mut options = Options::new().tail_limit(14);
+        options.tuning.lockstep = true;
+        let db = Database::writing(disk.open(), &options).unwrap();
+        db.create_index(IndexDefinition::text("words", ["data"]).prefix("a")).unwrap();
+        for n in 0..16 {
+            let text = format!("{}{}cat{n}", "a ".repeat(n % 4), "b ".repeat(n % 3));
+            db.set_data_node(if n == 5 { "b" } else { "a" }, &[], text.as_bytes(), None).unwrap();
+        }
+        drop(db);
+        let sound = disk.open().view(disk.open().len().unwrap()).unwrap().bytes().to_vec();
+        let open = |bytes| Database::following(Disk::holding(bytes).open()).unwrap();
+        let hits = |db: &Database| {
+            ["a", "a b", "a OR b", "\"a b\"", "b cat1*", "a -b"]
+                .map(|text| db.search(SearchQuery::new(text)).collect::<Result<Vec<_>>>().ok())
+        };
+        let (expected, mut caught) = (hits(&open(sound.clone())), 0);
+        for (page, start) in sound.as_chunks().0.iter().zip((0..).step_by(storage::PAGE_SIZE)) {
+            use page::PageKind::{Array, Stream, Tree};
+            let is_of_text = match page::PageKind::of(page) {
+                Some(Array | Stream) => true,
+                Some(Tree) => page.windows(3).any(|bytes| bytes == b"cat"),
+                _ => false,
+            };
+            let used = page[..page::PAGE_BODY].iter().rposition(|&byte| byte != 0).unwrap_or(0);
+            for at in (1..=used).filter(|_| is_of_text && page::is_intact(page)) {
+                for bit in [0, 2, 7] {
+                    let mut bytes = sound.clone();
+                    bytes[start + at] ^= 1 << bit;
+                    repair(&mut bytes);
+                    let db = open(bytes);
+                    let (found, is_passed) = (hits(&db), db.check().unwrap().problems.is_empty());
+                    assert!(!is_passed || found == expected, "bit {bit} of byte {}", start + at);
+                    caught += usize::from(!is_passed);
+                }
+            }
+        }
+        assert!(caught > 500, "{caught}");
+    }
+
     /// Random bytes mostly hit padding, so this aims at the bytes that are in use.
     fn mutated(seed: u64) -> (Vec<u8>, Vec<u8>) {
         let (sound, mut choices) = (sample_file(seed % 40), Choices::seeded(seed));

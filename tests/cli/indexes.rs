@@ -131,3 +131,29 @@ fn a_value_of_a_type_that_the_index_lacks_gets_a_note_and_removes_nothing() {
         assert_eq!(ids(shell.ok(&format!("list {db}"))), "1 2 3");
     });
 }
+
+#[test]
+fn an_index_stems_the_language_that_it_is_given() {
+    on_file_and_url(|shell, db| {
+        shell.ok(&format!("set {db} fr --data chevaux"));
+        shell.fails(&format!("index create {db} w --text data --language fr"), "finnish, french");
+        let created = shell.ok(&format!("index create {db} w --text data --language French"));
+        assert_eq!(created, "w  --text data --stem --language french  (4 nodes, 0 bytes)\n");
+        assert_eq!(shell.ok(&format!("index list {db}")), created);
+        assert_eq!(ids(shell.ok(&format!("search {db} cheval"))), "4");
+    });
+}
+
+#[test]
+fn a_removal_and_its_dry_run_refuse_a_search_that_ignores_a_sign() {
+    on_file_and_url(|shell, db| {
+        shell.ok(&format!("index create {db} words --text .bio"));
+        for dry_run in ["", " --dry-run"] {
+            shell.fails(
+                &format!("remove {db} --search wolf★ --recursive{dry_run}"),
+                "ignores the \"★\"",
+            );
+        }
+        assert_eq!(ids(shell.ok(&format!("list {db} --search wolf★"))), "1 2");
+    });
+}

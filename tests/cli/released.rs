@@ -143,3 +143,16 @@ fn what_a_released_tool_imported_is_replaced_once_it_is_adopted() {
     assert!(shell.ok("import db edges.csv --edges a,b --replace").ends_with("; 4999 removed\n"));
     shell.ok("check db");
 }
+
+#[test]
+#[ignore = "needs DWITLIT_RELEASED_TOOL"]
+fn a_released_client_lists_and_searches_an_index_in_a_language_that_it_does_not_know() {
+    let shell = Shell::new();
+    shell.ok("set db fr --data chevaux");
+    shell.ok("index create db words --text data --language french");
+    let served = Served::spawn(shell.command("serve db --listen 127.0.0.1:0"));
+    assert!(Tool::Released.ok(&shell, &format!("index list {}", served.url)).starts_with("words"));
+    assert!(
+        Tool::Released.ok(&shell, &format!("search {} cheval", served.url)).contains("[chevaux]")
+    );
+}

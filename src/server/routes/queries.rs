@@ -57,7 +57,7 @@ pub async fn select(
 
 /// The query runs on a snapshot first, so one that is too slow fails without holding up any write.
 pub async fn remove(State(app): Shared, _: Params<NoParams>, body: Body) -> Answer {
-    let (query, shared) = (Arc::new(receive(&app, body).await?), Arc::clone(&app));
+    let (query, shared) = (Arc::new(receive(&app, body).await?.strict()), Arc::clone(&app));
     app.engine.check_writable()?;
     let first = Arc::clone(&query);
     let found =

@@ -111,3 +111,90 @@ fn the_golden_file_with_exact_keys_answers_and_holds_its_field_types() {
     assert!(refusal.ends_with("at.floor: it must be an integer, and is missing"), "{refusal}");
     assert_eq!(db.check().unwrap().problems, []);
 }
+
+/// The number of hits, the first four, and the best score.
+#[cfg(feature = "search")]
+fn summary(db: &Database, query: &str) -> (usize, Vec<u64>, f64) {
+    let hits = all(db.search(SearchQuery::new(query)));
+    (hits.len(), hits.iter().take(4).map(|hit| hit.node.id().into()).collect(), hits[0].score)
+}
+
+/// The release for version 2 wrote this file and gave these answers. It has lists of several chunks,
+/// a removed node, and a tail.
+#[test]
+#[cfg(feature = "search")]
+fn a_text_index_of_version_2_answers_as_it_did_until_it_is_created_again() {
+    let scratch = Scratch::holding(include_bytes!("../../golden/chunked-text.dwdb"));
+    let answers = [
+        ("wolf", (100, vec![88, 172, 256, 340], 1.3409822875564814)),
+        ("\"wolf packs\"", (20, vec![124, 284, 404, 144], 3.1726288477964135)),
+        ("the w3*", (110, vec![235, 277, 361, 403], 1.2997683225456087)),
+        ("pack OR w7 -pad", (14, vec![11, 291, 109, 214], 4.460239830419066)),
+        ("c++", (2, vec![1, 2], 7.237635189331228)),
+        ("universi*", (1, vec![2], 7.969492731491638)),
+    ];
+    let db = Database::open_read_only(&scratch).unwrap();
+    assert!(db.indexes().unwrap()[0].bytes > 0);
+    for (query, expected) in &answers {
+        assert_eq!(summary(&db, query), *expected, "{query}");
+    }
+    assert_eq!(db.check().unwrap().problems, []);
+
+    let db = Options::new().tail_limit(2).open(&scratch).unwrap();
+    let red = || NodeQuery::matching(SearchQuery::new("c 🔴"));
+    assert_matches!(db.remove_nodes(red()), Err(Error::InexactSearch { .. }));
+    (0..20).for_each(|n| _ = set(&db, "n", &[], format!("later {n}").as_bytes()));
+    for _ in ["beside new trees", "compacted"] {
+        for (query, (hits, ..)) in &answers {
+            assert_eq!(summary(&db, query).0, *hits, "{query}");
+        }
+        assert_eq!((summary(&db, "later").0, db.check().unwrap().problems), (20, vec![]));
+        db.compact().unwrap();
+    }
+
+    let definition = db.indexes().unwrap().remove(0).definition;
+    db.drop_index("words").unwrap();
+    db.create_index(definition).unwrap();
+    assert_eq!(db.remove_nodes(red()).unwrap(), 1);
+}
+
+#[test]
+#[ignore = "writes a golden file"]
+#[cfg(feature = "search")]
+fn write_the_golden_file_with_text() {
+    let scratch = Scratch::new();
+    let db = Options::new().tail_limit(100).open(&scratch).unwrap();
+    db.create_index(IndexDefinition::text("words", ["data"]).prefix("t").language("french"))
+        .unwrap();
+    for n in 0..300 {
+        let text = format!("{} chevaux{} n{n}", "le ".repeat(1 + n % 3), " été".repeat(n % 5));
+        set(&db, if n % 50 == 7 { "other" } else { "t" }, &[], text.as_bytes());
+    }
+    set(&db, "t", &[], "C++ 🔴 한국".as_bytes());
+    db.compact().unwrap();
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden/text.dwdb");
+    std::io::Write::write_all(&mut std::fs::File::create_new(path).unwrap(), &scratch.bytes())
+        .unwrap();
+}
+
+#[test]
+fn the_golden_file_with_text_answers_and_any_build_can_compact_it() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden/text.dwdb");
+    let scratch = Scratch::holding(&std::fs::read(path).unwrap());
+    let db = Options::new().tail_limit(100).open(&scratch).unwrap();
+    for _ in ["as written", "compacted"] {
+        assert!(db.indexes().unwrap()[0].bytes > 0);
+        assert_eq!(db.check().unwrap().problems, []);
+        #[cfg(feature = "search")]
+        for (query, hits, first) in [
+            ("cheval", 294, 1),
+            ("\"le le le chevaux ete\"", 78, 12),
+            ("chevau* n29*", 11, 30),
+            ("c++ 🔴 한국", 1, 301),
+        ] {
+            let (found, best, _) = summary(&db, query);
+            assert_eq!((found, best[0]), (hits, first), "{query}");
+        }
+        db.compact().unwrap();
+    }
+}

@@ -11,6 +11,8 @@ mod golden;
 mod keys;
 #[cfg(feature = "json")]
 mod loose;
+#[cfg(feature = "search")]
+mod ranking;
 #[cfg(feature = "json")]
 mod records;
 mod removing;
@@ -20,6 +22,8 @@ mod search;
 mod served;
 #[cfg(feature = "json")]
 mod tails;
+#[cfg(feature = "search")]
+mod words;
 
 use dwitlit::*;
 

@@ -264,3 +264,20 @@ impl<'a> From<&'a [u32]> for Positions<'a> {
         Self { first: 0, sums: positions }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_example_in_the_format_is_true() {
+        let (mut draft, mut block) = (BlockDraft::default(), Block::new());
+        draft.push(0, [0].into_iter());
+        draft.push(3, [2, 5].into_iter());
+        draft.take(&mut block.bytes);
+        assert_eq!(block.bytes, [0x02, 0x23, 0x08, 0x02, 0x02, 0x28]);
+        block.open(0).unwrap();
+        assert_eq!(block.docs(), [0, 3]);
+        assert!(block.positions(1).unwrap().iter().eq([2, 5]));
+    }
+}

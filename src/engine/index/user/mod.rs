@@ -1,7 +1,9 @@
 //! The indexes that users define.
 //!
 //! An index of keys is B-trees of posting lists like the built-in ones, and a text index is
-//! [text trees](super::text). The same jobs seal and merge them all. But a user's index can be defined long after a segment was written, and by a build that can read what
+//! [text trees](super::text). The same jobs seal and merge them all.
+//!
+//! A user's index can be defined long after a segment was written, and by a build that can read what
 //! the next writer cannot. So each of its trees has pages of its own, and says which ids it covers.
 //! Ids that no tree covers have not been indexed yet, which is not the same as having no entries.
 

@@ -3,11 +3,11 @@
 //!
 //! Without stemming, a word is its own key. With it, a word has up to three keys at one position:
 //!
-//! | key | for the Spanish `Canción` | it is for |
+//! | key | for the Spanish `Información`, and `cantos` | it is for |
 //! | --- | --- | --- |
-//! | The stem of the folded word | `cancion` | A query that is typed without accents |
-//! | The stem of the word as it was written, then folded | `cancion` | Endings that have accents, as in `cantó` |
-//! | The folded word and the byte 1, unless a stem starts with that word | none | A prefix that is longer than the stem |
+//! | The stem of the folded word | `informacion`, `cant` | A query that is typed without accents |
+//! | The stem of the word as it was written, then folded, if that differs | `inform` | Endings that have accents |
+//! | The folded word and the byte 1, unless a stem starts with that word | `cantos\x01` | A prefix that is longer than the stem |
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -59,9 +59,9 @@ impl Analyzer {
         });
     }
 
-    /// Passes `each` what each word of a query stands for, and where that word lies. If
-    /// `ends_in_prefix`, the last stands for all words that start with it. It takes only the `most`
-    /// first words, and says how many there are.
+    /// Gives what each word of a query stands for, and where that word lies. If
+    /// `ends_in_prefix`, the last stands for all words that start with it. If there are more than
+    /// `most` words, it fails with their number.
     pub fn read_query(
         &mut self,
         text: &str,
