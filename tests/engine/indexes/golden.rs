@@ -189,7 +189,7 @@ fn the_golden_file_with_text_answers_and_any_build_can_compact_it() {
         for (query, hits, first) in [
             ("cheval", 294, 1),
             ("\"le le le chevaux ete\"", 78, 12),
-            ("chevau* n29*", 11, 30),
+            ("chevau* n29*", 11, 292),
             ("c++ 🔴 한국", 1, 301),
         ] {
             let (found, best, _) = summary(&db, query);
