@@ -161,3 +161,12 @@ fn a_prefix_finds_its_words_in_a_stemmed_index_too() {
         }
     });
 }
+
+#[test]
+fn a_node_is_as_long_as_its_words_however_many_values_hold_them() {
+    let db = Database::in_memory();
+    let texts = [("split", r#"{"t":["wolf","x","y"]}"#), ("whole", r#"{"t":"wolf x y"}"#)];
+    with_texts(&db, IndexDefinition::text("words", [".t"]), &texts);
+    let hits = all(db.search(SearchQuery::new("wolf")));
+    assert_eq!(hits[0].score, hits[1].score);
+}

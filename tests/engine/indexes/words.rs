@@ -61,7 +61,7 @@ fn other_forms_of_a_letter_are_found() {
     let texts = ["\u{2f47}本", "Einstein¹ said", "\u{6a9}تاب فارس\u{6cc}", "5 km² of H₂O"];
     let queries = [
         ("日本", &[0][..]),
-        ("Einstein", &[1]),
+        ("\"Einstein said\"", &[1]),
         ("\u{643}تاب فارس\u{64a}", &[2]),
         ("km2 h2o", &[3]),
     ];

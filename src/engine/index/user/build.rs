@@ -8,7 +8,7 @@ use super::{HAS_SEVERAL, LEFT_OUT, Layout, MEMBERS, UserTree};
 use crate::engine::index::text::{Listed, Table, TextTree, TextWriter};
 use crate::engine::index::tree::TreeWriter;
 use crate::engine::index::{IndexKind, Posting, Shortcut};
-use crate::engine::keys::words::{Analyzer, UnicodeVersion};
+use crate::engine::keys::words::{Analyzer, Splitting, UnicodeVersion};
 use crate::engine::keys::{Excess, Indexer, Keys, Subject};
 use crate::engine::log::{Log, NodeRecord};
 use crate::engine::model::NodeId;
@@ -96,17 +96,19 @@ impl<'a> Gatherer<'a> {
     }
 
     fn add_words(&mut self, subject: Subject<'_>) -> Result<(), Excess> {
-        let (texts, mut length) = (self.indexer.texts(subject)?, 0);
+        let (texts, mut position, mut words) = (self.indexer.texts(subject)?, 0, 0);
         for (number, text) in texts.iter().filter_map(|text| text.text()).enumerate() {
             // A position between two texts keeps a phrase from spanning them.
-            length += u32::from(number > 0);
+            position += u32::from(number > 0);
             self.analyzer.read(text, |keys, _| {
                 for key in keys {
-                    self.entries.add(key.as_bytes(), self.members.len(), length);
+                    self.entries.add(key.as_bytes(), self.members.len(), position);
                 }
-                length += 1;
+                position += 1;
+                words += 1;
             });
         }
+        let length = if self.indexer.splitting == Splitting::Earlier { position } else { words };
         self.members.extend((!texts.is_empty()).then_some((subject.id, length)));
         Ok(())
     }

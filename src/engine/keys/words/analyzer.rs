@@ -92,7 +92,7 @@ impl Analyzer {
     /// Whether a sign between two words of a query only joins them, as in `wolf-pack`, `3.14` or
     /// `ada@example.org`.
     pub fn is_joiner(c: char) -> bool {
-        characters::is_dash(c) || ".,:/@'’、・\u{200c}".contains(c)
+        characters::is_dash(c) || ".,:/@&'’·׳״、・\u{200c}".contains(c)
     }
 }
 

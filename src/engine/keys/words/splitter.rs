@@ -16,9 +16,11 @@ use unicode_segmentation::UnicodeSegmentation;
 
 use super::characters::{self, Piece};
 
-/// A superscript digit after this many letters is the mark of a footnote. After fewer, as in `km²`, it
-/// is a part of the word.
+/// A superscript digit after this many letters is the mark of a footnote, and is dropped. After fewer,
+/// as in `km²`, it is a part of the word.
 const LETTERS_BEFORE_FOOTNOTE: usize = 3;
+/// It makes an emoji of a digit, `#` or `*`.
+const KEYCAP: char = '\u{20e3}';
 const MOST_CACHED: usize = 1 << 14;
 
 #[derive(Default)]
@@ -72,7 +74,10 @@ impl Splitter {
         let mut at = 0;
         while let Some(c) = text[at..].chars().next() {
             let mut place = at..at + c.len_utf8();
-            if c.is_ascii_alphanumeric() {
+            let is_keycap = || text[place.end..].trim_start_matches('\u{fe0f}').starts_with(KEYCAP);
+            if matches!(c, '0'..='9' | '#' | '*') && is_keycap() {
+                word.take(Piece::Emoji, &mut place);
+            } else if c.is_ascii_alphanumeric() {
                 word.take(Piece::Letter(c.to_ascii_lowercase()), &mut place);
             } else if c.is_ascii() {
                 word.take(Piece::Break, &mut place);
@@ -112,6 +117,8 @@ enum Kind {
     /// More superscript digits.
     Raised,
     Lone,
+    /// The word has ended, and the digits of its footnote are being passed over.
+    Footnote,
 }
 
 impl Word<'_> {
@@ -121,8 +128,16 @@ impl Word<'_> {
         let (c, kind) = match piece {
             Piece::Letter(c) => (c, Kind::Joined),
             Piece::Lone(c) => (c, Kind::Lone),
-            Piece::Raised(c) if self.is_short() => (c, Kind::Joined),
-            Piece::Raised(c) => (c, Kind::Raised),
+            Piece::Raised(_) if self.kind == Kind::Footnote => return,
+            Piece::Raised(c) => match self.trailing_letters() {
+                0 => (c, Kind::Raised),
+                1..LETTERS_BEFORE_FOOTNOTE => (c, Kind::Joined),
+                _ => {
+                    self.end();
+                    self.kind = Kind::Footnote;
+                    return;
+                }
+            },
             Piece::Mark(c) => {
                 if !self.letters.is_empty() {
                     self.letters.push(c);
@@ -147,11 +162,11 @@ impl Word<'_> {
         self.kind = kind;
     }
 
-    fn is_short(&self) -> bool {
-        let letters = self.letters.chars().take(LETTERS_BEFORE_FOOTNOTE).count();
-        self.kind == Kind::Joined
-            && (1..LETTERS_BEFORE_FOOTNOTE).contains(&letters)
-            && self.letters.chars().all(char::is_alphabetic)
+    /// How many letters the word ends in, as far as that matters.
+    fn trailing_letters(&self) -> usize {
+        let letters = self.letters.chars().rev().take_while(|c| !c.is_numeric());
+        let count = letters.take(LETTERS_BEFORE_FOOTNOTE).count();
+        if self.kind == Kind::Lone && count > 0 { LETTERS_BEFORE_FOOTNOTE } else { count }
     }
 
     /// A flag, a family or a skin tone is several characters, which make one word.
@@ -159,7 +174,7 @@ impl Word<'_> {
         self.end();
         let emoji = self.text[place.start..].graphemes(true).next().unwrap_or_default();
         place.end = place.start + emoji.len();
-        self.letters.extend(emoji.nfd().filter(|&c| !characters::is_mark(c)));
+        self.letters.extend(emoji.nfd().filter(|&c| c == KEYCAP || !characters::is_mark(c)));
         self.place = place.clone();
         self.end();
     }
@@ -174,6 +189,7 @@ impl Word<'_> {
         give: impl FnOnce(&str, &str, Range<usize>, &mut dyn FnMut(&str, Range<usize>)),
     ) {
         if self.letters.is_empty() {
+            self.kind = Kind::Joined;
             return;
         }
         // Composing puts marks in their canonical order, and makes Korean syllables whole again.

@@ -26,7 +26,7 @@ fn words_are_folded_for_case_accents_and_width() {
         ("soft\u{ad}ware a\0b हिन्दी كَتَبَ كـتاب", "software a b हिन्दी كتب كتاب"),
         ("۱۴۰۳ ٢٠ ๒๕ 𝟗𝟘", "1403 20 25 90"),
         ("⽇本 ⻑ ㈱ Ⓐ", "日 本 ⻑ 株 a"),
-        ("Einstein¹² km² H₂O 10³ ½", "einstein 12 km2 h2o 10 3 1 2"),
+        ("Einstein¹² km² H₂O 10³ ½", "einstein km2 h2o 10 3 1 2"),
     ] {
         assert_eq!(read(text), expected);
     }
@@ -47,6 +47,7 @@ fn a_sign_that_ends_a_name_counts() {
 #[test]
 fn an_emoji_is_one_word_however_many_characters_it_has() {
     assert_eq!(read("hot🔴🔵 ❤\u{fe0f}❤ 🇩🇪🇫🇷 👍🏽 ©2020"), "hot 🔴 🔵 ❤ ❤ 🇩🇪 🇫🇷 👍🏽 2020");
+    assert_eq!(read("1 1\u{fe0f}\u{20e3}2\u{20e3}"), "1 1\u{20e3} 2\u{20e3}");
     assert_eq!(read("👩\u{200d}🔬!"), "👩\u{200d}🔬");
 }
 

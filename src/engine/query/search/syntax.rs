@@ -37,6 +37,9 @@ impl Clauses {
             if item.is_or && before != Before::Nothing {
                 before = Before::Or;
                 continue;
+            } else if item.is_or {
+                // With nothing to join it is the word "or", which is hardly what was meant.
+                clauses.ignore("OR");
             }
             let words = analyzer.read_query(item.text, item.is_prefix, MOST_WORDS - count);
             let words = words.map_err(|more| Error::LimitExceeded {
@@ -122,8 +125,10 @@ impl<'a> Item<'a> {
         }
         let mut end = 0;
         for place in places {
-            let is_ignored = |c: char| !(c.is_whitespace() || end > 0 && Analyzer::is_joiner(c));
-            if let Some(sign) = text[end..place.start.max(end)].matches(is_ignored).next() {
+            // A joiner follows a word directly, unlike the minus in `"temp -5"`.
+            let between = &text[end..place.start.max(end)];
+            let rest = between.trim_start_matches(|c| end > 0 && Analyzer::is_joiner(c));
+            if let Some(sign) = rest.matches(|c: char| !c.is_whitespace()).next() {
                 return Some(sign);
             }
             end = place.end;
@@ -169,9 +174,12 @@ mod tests {
 
     #[test]
     fn a_sign_is_ignored_unless_it_is_syntax_or_joins_two_words() {
-        for exact in
-            ["a -b OR", "wolf-pack \"a, b\"* c* -d", "a@b.org 3.14 C++ GTK+ 🔴", "it’s a OR b"]
-        {
+        for exact in [
+            "AT&T col·lecció \"Dr. Who\"",
+            "wolf-pack \"a, b\"* c* -d",
+            "a@b.org 3.14 C++ GTK+ 🔴",
+            "it’s a OR b",
+        ] {
             assert_eq!(clauses(exact).unwrap().ignored, None, "{exact}");
         }
         for (typed, ignored) in [
@@ -186,6 +194,9 @@ mod tests {
             (".NET", "."),
             ("a OR -b", "OR"),
             ("a OR", "OR"),
+            ("a -b OR c", "OR"),
+            ("\"temp -5\"", "-"),
+            ("Einstein¹", "¹"),
         ] {
             assert_eq!(clauses(typed).unwrap().ignored.as_deref(), Some(ignored), "{typed}");
         }
