@@ -107,8 +107,7 @@ pub enum Error {
 
     /// A search names no index, and there is not exactly one text index.
     #[error("{}", match &indexes[..] {
-        [] => "there is no text index; create one, as in `dwitlit index create DB words --text data`, \
-               or with `--text .field` for JSON".to_owned(),
+        [] => "there is no text index; create one first".to_owned(),
         names => format!("there are several text indexes, so name one of {}", names.join(", ")),
     })]
     #[non_exhaustive]
@@ -225,13 +224,18 @@ pub enum Error {
     OutOfStep,
 
     /// A file to import is malformed. Nothing was imported.
-    #[error("{place}: {reason}")]
+    ///
+    /// A message names an option of the import by its field, between backticks, as in `` `skip_bad` ``.
+    #[error("{place}: {reason}{}", suggestion.as_ref().map(|it| format!(". Try the options {}", printable(it))).unwrap_or_default())]
     #[non_exhaustive]
     InvalidInput {
         /// The line or row.
         place: String,
         /// What is wrong there.
         reason: String,
+        /// For a table that lacks options, those that would probably import it. They are the JSON form
+        /// of `interchange::Import`.
+        suggestion: Option<String>,
     },
 
     /// A server could not be reached, or refused a request for a reason that has no variant here.
@@ -244,6 +248,8 @@ pub enum Error {
         code: Option<String>,
         /// What went wrong.
         message: String,
+        /// Why the server's TLS certificate was refused, if that is the cause.
+        certificate: Option<CertificateFault>,
     },
 
     /// The database changed while an iterator was in use. This is the iterator's last item.
@@ -280,13 +286,19 @@ pub enum Error {
         needs: String,
     },
 
-    /// Another writer has the file open.
-    #[error("{path:?} is locked by another writer; close that one, or open the file read-only")]
+    /// Another writer has had the file's lock for longer than [this one would wait](crate::Options::lock_timeout).
+    #[error(
+        "{path:?} is locked by another writer, which has it open for itself, is in a long transaction, or has been stopped"
+    )]
     #[non_exhaustive]
     Locked {
         /// The file.
         path: PathBuf,
     },
+
+    /// The database has been [closed](crate::Database::close).
+    #[error("the database is closed")]
+    Closed,
 
     /// A write was made through a read-only handle.
     #[error("the database is open read-only")]
@@ -334,9 +346,75 @@ pub enum Error {
     },
 }
 
+/// What is wrong with a server's TLS certificate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum CertificateFault {
+    /// It is for another host name.
+    WrongName,
+    /// No trusted root vouches for it, or it is otherwise not valid.
+    Untrusted,
+}
+
 impl Error {
+    /// A name for this kind of error, such as `not_unique`. Unlike the message, it never changes.
+    ///
+    /// It is the variant's name in snake case, and the `code` that the HTTP server sends. So a call
+    /// fails with the same code on a file and through a server. There are two exceptions:
+    /// [`Replaced`](Self::Replaced) has `needs_reopen`, and [`Remote`](Self::Remote) has the server's
+    /// own code, or `unreachable` if the server gave none.
+    ///
+    /// ```
+    /// let db = dwitlit::Database::in_memory();
+    /// assert_eq!(db.set_data_node("no spaces", &[], b"", None).unwrap_err().code(), "invalid_id");
+    /// ```
+    pub fn code(&self) -> &str {
+        match self {
+            Self::InvalidId { .. } => "invalid_id",
+            Self::LimitExceeded { .. } => "limit_exceeded",
+            Self::MissingTarget { .. } => "missing_target",
+            Self::Cycle { .. } => "cycle",
+            Self::NoSuchNode { .. } => "no_such_node",
+            Self::Referenced { .. } => "referenced",
+            Self::NotUnique { .. } => "not_unique",
+            Self::NoSuchIndex { .. } => "no_such_index",
+            Self::NoSuchImport { .. } => "no_such_import",
+            Self::NoTextIndex { .. } => "no_text_index",
+            Self::InexactSearch { .. } => "inexact_search",
+            Self::InvalidIndex { .. } => "invalid_index",
+            Self::IndexNotReady { .. } => "index_not_ready",
+            Self::NeedsFeature { .. } => "needs_feature",
+            Self::InvalidRecord { .. } => "invalid_record",
+            Self::InvalidWalk { .. } => "invalid_walk",
+            Self::InvalidWeight { .. } => "invalid_weight",
+            Self::Sql { .. } => "sql",
+            Self::Interrupted => "interrupted",
+            Self::NoSuchCommit { .. } => "no_such_commit",
+            Self::OutOfStep => "out_of_step",
+            Self::InvalidInput { .. } => "invalid_input",
+            Self::Remote { code, .. } => code.as_deref().unwrap_or("unreachable"),
+            Self::Modified => "modified",
+            Self::Corrupt { .. } => "corrupt",
+            Self::NotADatabase { .. } => "not_a_database",
+            Self::Unsupported { .. } => "unsupported",
+            Self::Locked { .. } => "locked",
+            Self::Closed => "closed",
+            Self::ReadOnly => "read_only",
+            Self::TransactionOpen => "transaction_open",
+            Self::Aborted => "aborted",
+            Self::Replaced { .. } => "needs_reopen",
+            Self::Forked => "forked",
+            Self::NeedsReopen { .. } => "needs_reopen",
+            Self::Io { .. } => "io",
+        }
+    }
+
     pub(crate) fn input(place: impl Display, reason: impl Display) -> Self {
-        Self::InvalidInput { place: place.to_string(), reason: printable(&reason.to_string()) }
+        Self::InvalidInput {
+            place: place.to_string(),
+            reason: printable(&reason.to_string()),
+            suggestion: None,
+        }
     }
 
     pub(crate) fn no_such_index(index: &str) -> Self {
@@ -377,6 +455,50 @@ pub fn printable(text: &str) -> String {
     let escape =
         |c: char| if c.is_control() { c.escape_debug().to_string() } else { c.to_string() };
     text.chars().map(escape).collect()
+}
+
+/// An error that every read through some handle has to give, and so can be made again and again.
+pub(crate) enum Refusal {
+    Closed,
+    Replaced,
+    Corrupt { offset: u64, reason: String },
+    Unsupported { needs: String },
+    Io { action: &'static str, kind: io::ErrorKind, message: String },
+}
+
+impl Refusal {
+    pub fn of(error: &Error) -> Self {
+        match error {
+            Error::Closed => Self::Closed,
+            Error::Replaced { .. } | Error::NotADatabase { .. } => Self::Replaced,
+            Error::Corrupt { offset, reason, .. } => {
+                Self::Corrupt { offset: *offset, reason: reason.clone() }
+            }
+            Error::Unsupported { needs, .. } => Self::Unsupported { needs: needs.clone() },
+            Error::Io { action, source, .. } => {
+                Self::Io { action, kind: source.kind(), message: source.to_string() }
+            }
+            other => {
+                Self::Io { action: "read", kind: io::ErrorKind::Other, message: other.to_string() }
+            }
+        }
+    }
+
+    #[cold]
+    pub fn error(&self, path: &Path) -> Error {
+        let path = path.to_owned();
+        match self {
+            Self::Closed => Error::Closed,
+            Self::Replaced => Error::Replaced { path },
+            Self::Corrupt { offset, reason } => {
+                Error::Corrupt { path, offset: *offset, reason: reason.clone() }
+            }
+            Self::Unsupported { needs } => Error::Unsupported { path, needs: needs.clone() },
+            Self::Io { action, kind, message } => {
+                Error::io(action, path, io::Error::new(*kind, message.clone()))
+            }
+        }
+    }
 }
 
 /// [`Error::Corrupt`] without the heap, so that results on the read path stay small.

@@ -25,10 +25,6 @@ pub fn shell_word(text: &str) -> String {
     interchange::shell_word(text)
 }
 
-pub fn import_arguments(import: &Import) -> String {
-    import.arguments()
-}
-
 pub fn quoted_cell(text: &str) -> String {
     interchange::table::marks::quoted(text)
 }

@@ -106,7 +106,7 @@ pub use engine::query::{
 pub use engine::state::Cancel;
 pub use engine::tools::{CheckReport, Piece, PieceKind, Problem, SalvageReport, inspect, salvage};
 pub use engine::write::NewNode;
-pub use error::{Error, Result};
+pub use error::{CertificateFault, Error, Result};
 #[cfg(feature = "json")]
 pub use records::{Collection, FieldType, Record};
 #[cfg(feature = "server")]

@@ -14,6 +14,7 @@ pub use ureq::http::Method;
 
 use super::sync::Syncing;
 use crate::engine::query::Watch;
+use crate::error::CertificateFault;
 use crate::error::printable;
 use crate::protocol::{COMMIT_HEADER, JsonError};
 use crate::{CommitNumber, Error, Result};
@@ -56,6 +57,16 @@ pub fn unless<T>(expected: &str, result: Result<T>) -> Result<Option<T>> {
     match result {
         Err(Error::Remote { code: Some(code), .. }) if code == expected => Ok(None),
         other => other.map(Some),
+    }
+}
+
+fn certificate_fault(error: &ureq::Error) -> Option<CertificateFault> {
+    match error {
+        #[cfg(feature = "https")]
+        ureq::Error::Io(error) => crate::tls::certificate_fault(error),
+        #[cfg(feature = "https")]
+        ureq::Error::Rustls(error) => crate::tls::certificate_fault(error),
+        _ => None,
     }
 }
 
@@ -280,10 +291,15 @@ impl Transport {
     }
 
     pub fn error(&self, error: JsonError) -> Error {
-        let JsonError { code, message, offset, index, key, holder, nodes, .. } = error;
+        let JsonError { code, message, offset, index, key, holder, nodes, suggestion, .. } = error;
         let message = printable(&format!("{message:.2000}"));
         if let ("invalid_input", Some((place, reason))) = (&*code, message.split_once(": ")) {
-            return Error::input(place, reason);
+            let (place, reason) = (place.to_owned(), reason.to_owned());
+            return Error::InvalidInput {
+                place,
+                reason,
+                suggestion: suggestion.map(|it| it.to_string()),
+            };
         } else if let (Some(index), Some(key), Some(holder)) = (index, key, holder) {
             return Error::NotUnique {
                 index: printable(&index),
@@ -298,7 +314,12 @@ impl Transport {
             ("corrupt", Some(offset)) => {
                 Error::Corrupt { path: self.url.clone().into(), offset, reason: message }
             }
-            _ => Error::Remote { url: self.url.clone(), code: Some(code), message },
+            _ => Error::Remote {
+                url: self.url.clone(),
+                code: Some(code),
+                message,
+                certificate: None,
+            },
         }
     }
 
@@ -326,7 +347,13 @@ impl Transport {
     fn broken(&self, error: ureq::Error) -> Error {
         match error {
             ureq::Error::Timeout(_) => self.failure(format_args!("it has fallen silent ({error})")),
-            error => self.failure(error),
+            error => {
+                let (certificate, mut failure) = (certificate_fault(&error), self.failure(error));
+                if let Error::Remote { certificate: fault, .. } = &mut failure {
+                    *fault = certificate;
+                }
+                failure
+            }
         }
     }
 
@@ -338,6 +365,7 @@ impl Transport {
         Error::Remote {
             url: self.url.clone(),
             code: None,
+            certificate: None,
             message: printable(&message.to_string()),
         }
     }

@@ -121,7 +121,7 @@ impl BadEntries {
         if !self.is_skipping {
             return Err(crate::Error::input(
                 place,
-                format_args!("{reason}; --skip-bad leaves it out"),
+                format_args!("{reason}; `skip_bad` leaves it out"),
             ));
         }
         self.skipped += 1;

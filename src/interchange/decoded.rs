@@ -99,7 +99,7 @@ impl Decoded {
         Read::take(&file, 4).read_to_end(&mut start).map_err(input_error)?;
         let unknown = |label| {
             Error::input(
-                "--encoding",
+                "`encoding`",
                 format!("{label:.40?} is not an encoding, such as windows-1250"),
             )
         };
@@ -125,7 +125,7 @@ impl Decoded {
                 encoding = Some(WINDOWS_1252);
                 let line = found.lines + 1;
                 warning = Some(format!(
-                    "line {line} is not UTF-8, so all was read as Windows-1252; --encoding names another"
+                    "line {line} is not UTF-8, so all was read as Windows-1252; `encoding` names another"
                 ));
             }
         }
@@ -134,7 +134,7 @@ impl Decoded {
             .map_err(input_error)?;
         if found.is_malformed {
             let reason = format!(
-                "this is not {}, as the text before it is; correct it, or give --encoding",
+                "this is not {}, as the text before it is; correct it, or give `encoding`",
                 encoding.name()
             );
             return Err(Error::at_line(found.lines + 1, reason));

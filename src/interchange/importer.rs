@@ -21,7 +21,7 @@ pub fn accepted_id(id: &str, escapes: bool) -> Result<Cow<'_, str>, String> {
     match dwitlit_id::check(id) {
         Ok(()) => Ok(id.into()),
         Err(_) if escapes => escape_name(id).map_err(|error| error.to_string()),
-        Err(error) if escape_name(id).is_ok() => Err(format!("{error}; --escape escapes such ids")),
+        Err(error) if escape_name(id).is_ok() => Err(format!("{error}; `escape` escapes such ids")),
         Err(error) => Err(error.to_string()),
     }
 }
@@ -167,7 +167,11 @@ impl Tally {
         match tx
             .changing(|writer| writer.set_all(nodes, Targets::ByIdOrMember, wanted, &mut stored))
         {
-            Err(error @ (Error::LimitExceeded { .. } | Error::NotUnique { .. })) => {
+            Err(error @ Error::NotUnique { .. }) => {
+                let advice = "`replace` replaces an earlier row of the same import, and any other holder must be removed";
+                return Err(Error::input(place(stored.len()), format_args!("{error}; {advice}")));
+            }
+            Err(error @ Error::LimitExceeded { .. }) => {
                 return Err(Error::input(place(stored.len()), error));
             }
             result => result?,

@@ -23,13 +23,13 @@ impl Named {
     pub fn new(db: &Database, options: &Import, name: Option<String>) -> Result<Option<Self>> {
         let Some(name) = name else {
             if options.replace || options.adopt {
-                return Err(Error::input("the input", "it has no name, so give one with --as"));
+                return Err(Error::input("the input", "it has no name, so give one with `name`"));
             }
             return Ok(None);
         };
         if !(1..=ImportRecord::MAX_NAME).contains(&name.len()) {
             let reason = format!("the name of an import has 1 to {} bytes", ImportRecord::MAX_NAME);
-            return Err(Error::input("--as", reason));
+            return Err(Error::input("`name`", reason));
         }
         let snapshot = db.snapshot()?;
         let earlier = Description::of(snapshot.state(), &name).map_err(|it| snapshot.named(it))?;
@@ -52,7 +52,7 @@ impl Named {
         let is_empty = report.added + report.existing == 0;
         if is_empty && self.rules.replaces {
             let or_bad =
-                if context.skips_bad { ", or --skip-bad has left all of it out" } else { "" };
+                if context.skips_bad { ", or `skip_bad` has left all of it out" } else { "" };
             self.refuse_to_wipe(tx, &format!("it is empty{or_bad}"))?;
         }
         let earlier = self.earlier.as_ref().map(|earlier| &earlier.options);
@@ -61,8 +61,9 @@ impl Named {
             && options.table.as_ref().is_some_and(|own| !own.eq_ignore_ascii_case(table))
             && self.rules.replaces
         {
-            let cause =
-                format!("its last import was of the table {table:?}; --as keeps two tables apart");
+            let cause = format!(
+                "its last import was of the table {table:?}; `name` keeps two tables apart"
+            );
             self.refuse_to_wipe(tx, &cause)?;
         }
         let commit_before = tx.last_commit().number;
@@ -87,9 +88,9 @@ impl Named {
             && report.removed + report.stale > 0
         {
             context.warn(format_args!(
-                "{:?} was last imported with other options ({}); --as keeps two imports of one file apart",
+                "{:?} was last imported with other options ({}); `name` keeps two imports of one file apart",
                 self.name,
-                Some(earlier.arguments()).filter(|it| !it.is_empty()).unwrap_or("none".into()),
+                earlier.to_json(),
             ));
         }
         Ok(())
@@ -106,8 +107,8 @@ impl Named {
             Some(Ok(_)) => Err(Error::input(
                 "the input",
                 format!(
-                    "{cause}. Replacing would remove all nodes of the import {:?}. --force does \
-                     that, and --at {} still reads them afterwards",
+                    "{cause}. Replacing would remove all nodes of the import {:?}. `force` does \
+                     that, and commit {} still has them afterwards",
                     self.name,
                     tx.last_commit().number
                 ),

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::{Value, json};
 
-use super::{Format, shell_word};
+use super::Format;
 
 /// How to import a file. The default suits any but a table, which needs a `key` or `edges`.
 ///
@@ -154,36 +154,36 @@ impl Import {
             || !(self.types.is_empty() && self.columns.is_empty() && self.nulls.is_empty());
         let is_table = format == Csv || is_for_tables && is(&[JsonLines, Sqlite]);
         Some(match () {
-            () if has_key && has_edges => "give --key or --edges, not both",
-            () if !has_key && !self.links.is_empty() => "--link needs --key",
+            () if has_key && has_edges => "give `key` or `edges`, not both",
+            () if !has_key && !self.links.is_empty() => "`links` needs `key`",
             () if !has_edges && (self.label.is_some() || self.label_column.is_some()) => {
-                "a label needs --edges"
+                "a label needs `edges`"
             }
             () if self.label.is_some() && self.label_column.is_some() => {
-                "give --label or --label-column, not both"
+                "give `label` or `label_column`, not both"
             }
             () if self.decimal.is_some_and(|sign| !".,".contains(sign)) => {
-                "--decimal is a point or a comma"
+                "`decimal` is a point or a comma"
             }
-            () if self.force && !self.replace => "--force needs --replace",
+            () if self.force && !self.replace => "`force` needs `replace`",
             () if is_for_tables && !is_table => {
                 "the options for columns are only for CSV, JSON and SQLite"
             }
             () if (self.separator.is_some() || self.header) && format != Csv => {
-                "--separator and --header are only for CSV"
+                "`separator` and `header` are only for CSV"
             }
-            () if self.table.is_some() && format == Csv => "--table is only for SQLite and JSON",
+            () if self.table.is_some() && format == Csv => "`table` is only for SQLite and JSON",
             () if !self.prefix.is_empty() && !is_table && format != Markdown => {
-                "--prefix is only for tables and Markdown"
+                "`prefix` is only for tables and Markdown"
             }
             () if self.encoding.is_some()
                 && (is(&[Text, Sqlite]) || format == JsonLines && !is_table) =>
             {
-                "--encoding is not for this format"
+                "`encoding` is not for this format"
             }
-            () if self.base.is_some() && format != Turtle => "--base is only for Turtle",
+            () if self.base.is_some() && format != Turtle => "`base` is only for Turtle",
             () if self.skip_bad && !is_table && !is(&[NTriples, JsonLines, Bibtex]) => {
-                "--skip-bad is only for BibTeX, JSON Lines, tables, and with --format ntriples"
+                "`skip_bad` is only for BibTeX, JSON Lines, tables, and with the `format` ntriples"
             }
             () if self.format.is_some_and(|it| it != format) => {
                 "a folder can only be read as Markdown"
@@ -192,47 +192,8 @@ impl Import {
         })
     }
 
-    /// As arguments of the tool, for a shell. The format is left out.
-    pub(crate) fn arguments(&self) -> String {
-        let mut words = Vec::new();
-        let mut add = |option: &str, value: Option<&str>| {
-            let Some(value) = value else { return };
-            let joint = if value.starts_with('-') { '=' } else { ' ' };
-            words.push(format!("--{option}{joint}{}", shell_word(value)));
-        };
-        let filled = |text: String| Some(text).filter(|it| !it.is_empty());
-        add("table", self.table.as_deref());
-        add("columns", filled(self.columns.join(",")).as_deref());
-        add("key", self.key.as_deref());
-        for (column, prefix) in &self.links {
-            let joint = if prefix.is_empty() { "" } else { "=" };
-            add("link", Some(&format!("{column}{joint}{prefix}")));
-        }
-        add("edges", self.edges.as_ref().map(|(from, to)| format!("{from},{to}")).as_deref());
-        add("label", self.label.as_deref());
-        add("label-column", self.label_column.as_deref());
-        add("prefix", filled(self.prefix.clone()).as_deref());
-        for (column, kind) in &self.types {
-            let kind = if *kind == ColumnType::Text { "text" } else { "number" };
-            add("type", Some(&format!("{column}={kind}")));
-        }
-        self.nulls.iter().for_each(|null| add("null", Some(null)));
-        let separator = self.separator.map(|sign| sign.to_string().replace('\t', "tab"));
-        add("separator", separator.as_deref());
-        add("decimal", self.decimal.map(String::from).as_deref());
-        add("encoding", self.encoding.as_deref());
-        add("base", self.base.as_deref());
-        add("as", self.name.as_deref());
-        let flags = [
-            ("--header", self.header),
-            ("--escape", self.escape),
-            ("--skip-bad", self.skip_bad),
-            ("--replace", self.replace),
-            ("--force", self.force),
-            ("--adopt", self.adopt),
-            ("--dry-run", self.dry_run),
-        ];
-        words.extend(flags.iter().filter(|(_, is_set)| *is_set).map(|(flag, _)| flag.to_string()));
-        words.join(" ")
+    /// The options that differ from the defaults.
+    pub(crate) fn to_json(&self) -> String {
+        self.serialize_briefly(serde_json::value::Serializer).unwrap_or_default().to_string()
     }
 }

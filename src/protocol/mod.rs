@@ -71,6 +71,9 @@ pub struct JsonError {
     /// Where a corrupt database is damaged.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub offset: Option<u64>,
+    /// The options that would probably import a table.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub suggestion: Option<serde_json::Value>,
     /// The members along a cycle.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub members: Option<Vec<usize>>,

@@ -324,7 +324,7 @@ impl<T: Serialize + DeserializeOwned> Collection<T> {
 
     /// If the database cannot be read, that is the first item of any listing of this view.
     fn view(&self) -> Snapshot {
-        self.db.0.published.get()
+        self.db.current()
     }
 
     /// A record that does not parse is an error, after which the listing goes on.

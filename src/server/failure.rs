@@ -57,44 +57,45 @@ impl Failure {
 }
 
 impl From<Error> for Failure {
-    fn from(error: Error) -> Self {
-        let (status, code) = match &error {
-            Error::InvalidId { .. } => (StatusCode::BAD_REQUEST, "invalid_id"),
-            Error::InvalidInput { .. } => (StatusCode::BAD_REQUEST, "invalid_input"),
-            Error::LimitExceeded { .. } => (StatusCode::BAD_REQUEST, "limit_exceeded"),
-            Error::MissingTarget { .. } => return Self::missing_target(error),
-            Error::Cycle { .. } => (StatusCode::CONFLICT, "cycle"),
-            Error::NoSuchNode { .. } => (StatusCode::NOT_FOUND, "no_such_node"),
-            Error::NoSuchCommit { .. } => (StatusCode::GONE, "no_such_commit"),
-            Error::OutOfStep => (StatusCode::CONFLICT, "out_of_step"),
-            Error::Modified => (StatusCode::CONFLICT, "modified"),
-            Error::Referenced { .. } => (StatusCode::CONFLICT, "referenced"),
-            Error::NotUnique { .. } => (StatusCode::CONFLICT, "not_unique"),
-            Error::NoSuchIndex { .. } => (StatusCode::NOT_FOUND, "no_such_index"),
-            Error::NoSuchImport { .. } => (StatusCode::NOT_FOUND, "no_such_import"),
-            Error::NoTextIndex { .. } => (StatusCode::NOT_FOUND, "no_text_index"),
-            Error::InexactSearch { .. } => (StatusCode::BAD_REQUEST, "inexact_search"),
-            Error::InvalidIndex { .. } => (StatusCode::BAD_REQUEST, "invalid_index"),
-            Error::InvalidWalk { .. } => (StatusCode::BAD_REQUEST, "invalid_walk"),
-            Error::InvalidWeight { .. } => (StatusCode::CONFLICT, "invalid_weight"),
-            Error::IndexNotReady { .. } => (StatusCode::CONFLICT, "index_not_ready"),
-            Error::NeedsFeature { .. } => (StatusCode::NOT_IMPLEMENTED, "needs_feature"),
-            Error::Sql { .. } => (StatusCode::BAD_REQUEST, "sql"),
-            Error::ReadOnly => (StatusCode::FORBIDDEN, "read_only"),
-            Error::Corrupt { .. } => (StatusCode::INTERNAL_SERVER_ERROR, "corrupt"),
-            Error::NeedsReopen { .. } | Error::Replaced { .. } => {
-                (StatusCode::INTERNAL_SERVER_ERROR, "needs_reopen")
+    fn from(mut error: Error) -> Self {
+        use Error::*;
+        let status = match error {
+            InexactSearch { .. }
+            | InvalidId { .. }
+            | InvalidIndex { .. }
+            | InvalidInput { .. }
+            | InvalidWalk { .. }
+            | LimitExceeded { .. }
+            | Sql { .. } => StatusCode::BAD_REQUEST,
+            ReadOnly => StatusCode::FORBIDDEN,
+            NoSuchImport { .. } | NoSuchIndex { .. } | NoSuchNode { .. } | NoTextIndex { .. } => {
+                StatusCode::NOT_FOUND
             }
-            Error::Io { .. } => (StatusCode::INTERNAL_SERVER_ERROR, "io"),
-            _ => (StatusCode::INTERNAL_SERVER_ERROR, "internal"),
+            Cycle { .. }
+            | IndexNotReady { .. }
+            | InvalidWeight { .. }
+            | MissingTarget { .. }
+            | Modified
+            | NotUnique { .. }
+            | OutOfStep
+            | Referenced { .. } => StatusCode::CONFLICT,
+            NoSuchCommit { .. } => StatusCode::GONE,
+            NeedsFeature { .. } => StatusCode::NOT_IMPLEMENTED,
+            Closed | Locked { .. } => StatusCode::SERVICE_UNAVAILABLE,
+            _ => StatusCode::INTERNAL_SERVER_ERROR,
         };
-        let mut failure = Self::new(status, code, &error);
+        let suggestion = match &mut error {
+            InvalidInput { suggestion, .. } => suggestion.take(),
+            _ => None,
+        };
+        let mut failure = Self::new(status, error.code(), &error);
+        failure.body.suggestion = suggestion.and_then(|json| serde_json::from_str(&json).ok());
         match error {
-            Error::Corrupt { offset, reason, .. } => {
+            Corrupt { offset, reason, .. } => {
                 (failure.body.offset, failure.body.message) = (Some(offset), reason)
             }
-            Error::Cycle { members, .. } => failure.body.members = Some(members),
-            Error::NotUnique { index, key, holder, description: nodes } => {
+            Cycle { members, .. } => failure.body.members = Some(members),
+            NotUnique { index, key, holder, description: nodes } => {
                 failure.body.nodes = Some(nodes);
                 (failure.body.index, failure.body.key, failure.body.holder) =
                     (Some(index), Some(key), Some(holder.0));

@@ -18,6 +18,8 @@ mod model;
 #[cfg(test)]
 mod salvage_tests;
 #[cfg(test)]
+mod sharing_tests;
+#[cfg(test)]
 mod tests;
 mod workload;
 

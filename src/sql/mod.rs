@@ -187,6 +187,12 @@ impl Sql {
         self.shared.snapshot.check_usable()?;
         let failed = |error| explain(&self.shared, error);
         let text = statement;
+        // SQLite would refuse these before it asks `authorize`, and blame the table.
+        let verb = text.split_whitespace().next().unwrap_or_default();
+        if ["insert", "update", "delete", "replace"].iter().any(|it| verb.eq_ignore_ascii_case(it))
+        {
+            return Err(Error::Sql { message: ONLY_QUERIES.into() });
+        }
         self.shared.may_hide_collation.store(plan::may_hide_collation(text), Relaxed);
         if let Some(limits) = &self.limits {
             limits.check_paths(&self.connection, text, parameters).map_err(failed)?;
@@ -230,8 +236,6 @@ fn explain(shared: &Shared, error: rusqlite::Error) -> Error {
         (Some(AuthorizationForStatementDenied), _) | (_, rusqlite::Error::MultipleStatement) => {
             ONLY_QUERIES.into()
         }
-        // SQLite finds that a table takes no writes before it asks `authorize`.
-        (_, error) if error.to_string().contains("may not be modified") => ONLY_QUERIES.into(),
         (_, rusqlite::Error::SqlInputError { msg, offset, .. }) => {
             format!("{msg}, at byte {offset}")
         }

@@ -14,6 +14,7 @@ mod released;
 mod replacing;
 mod safety;
 mod serving;
+mod sharing;
 mod stopping;
 mod syncing;
 

@@ -156,3 +156,22 @@ fn a_released_client_lists_and_searches_an_index_in_a_language_that_it_does_not_
         Tool::Released.ok(&shell, &format!("search {} cheval", served.url)).contains("[chevaux]")
     );
 }
+
+#[test]
+#[ignore = "needs DWITLIT_RELEASED_TOOL"]
+fn a_released_tool_takes_turns_with_a_shared_writer_until_that_upgrades_the_file() {
+    use dwitlit::Readable;
+    let shell = with_released_chain();
+    let db = dwitlit::Options::new().shared(true).open(shell.path("db")).unwrap();
+    for line in ["set db old", "compact db", "set db older"] {
+        Tool::Released.ok(&shell, line);
+    }
+    assert_eq!(db.stats().nodes, 5002);
+    let mut tx = db.begin_write().unwrap();
+    let locked = Tool::Released.run(&shell, "set db late");
+    assert!(String::from_utf8_lossy(&locked.stderr).contains("locked"), "{locked:?}");
+    tx.set_data_node("new", &[], b"", None).unwrap();
+    tx.commit().unwrap();
+    assert!(is_refusal(&Tool::Released.run(&shell, "set db late")));
+    assert_eq!((db.stats().nodes, db.check().unwrap().problems), (5003, vec![]));
+}

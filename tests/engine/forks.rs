@@ -163,3 +163,49 @@ fn too_little_address_space_is_an_error_at_every_limit() {
         }
     });
 }
+
+#[test]
+fn a_child_of_fork_opens_a_shared_file_again_and_leaves_its_parents_turn_alone() {
+    isolated(|path| {
+        let options =
+            Options::new().shared(true).lock_timeout(std::time::Duration::from_millis(50));
+        let db = options.open(path).unwrap();
+        let mut tx = Some(db.begin_write().unwrap());
+        forked(|| {
+            drop(tx.take());
+            assert_matches!(db.set_data_node("child", &[], b"", None), Err(Error::Forked));
+            db.close().unwrap();
+            let own = options.open(path).unwrap();
+            assert_matches!(own.set_data_node("child", &[], b"", None), Err(Error::Locked { .. }));
+        });
+        drop(tx);
+        forked(|| _ = set(&options.open(path).unwrap(), "child", &[], b""));
+        assert_eq!(set(&db, "parent", &[], b""), 2.into());
+    });
+}
+
+#[test]
+fn a_killed_parents_children_do_not_keep_its_shared_file_locked() {
+    isolated(|path| {
+        let (mut ended, parent_end) = std::io::pipe().unwrap();
+        let (mut release, mut releaser) = std::io::pipe().unwrap();
+        forked(|| {
+            let db = Options::new().shared(true).open(path).unwrap();
+            // SAFETY: the child only waits for a byte, and both leave through `_exit`.
+            unsafe {
+                if libc::fork() == 0 {
+                    let _ = std::io::Read::read(&mut release, &mut [0]);
+                    libc::_exit(0);
+                }
+                let _turn = db.begin_write().unwrap();
+                libc::_exit(0);
+            }
+        });
+        let db = Options::new().shared(true).lock_timeout(std::time::Duration::ZERO).open(path);
+        let written = db.unwrap().set_data_node("next", &[], b"", None);
+        std::io::Write::write_all(&mut releaser, &[0]).unwrap();
+        drop(parent_end);
+        std::io::Read::read_to_end(&mut ended, &mut Vec::new()).unwrap();
+        assert_eq!(written.unwrap(), Some(1.into()));
+    });
+}

@@ -9,6 +9,7 @@ mod cancelling;
 mod child;
 #[cfg(all(feature = "server", feature = "client"))]
 mod client;
+mod closing;
 mod common;
 mod compaction;
 mod damage;
@@ -28,6 +29,7 @@ mod postgres;
 mod processes;
 mod relations;
 mod released;
+mod sharing;
 mod specification;
 #[cfg(feature = "sql")]
 mod sql;

@@ -5,6 +5,7 @@ mod engines;
 mod fields;
 #[path = "../../support/heap.rs"]
 mod heap;
+mod processes;
 mod report;
 mod scale;
 mod text;
@@ -25,7 +26,7 @@ const BATCH: usize = 10_000;
 #[derive(Parser)]
 struct Settings {
     /// What to run.
-    #[arg(default_values = ["seeded", "wordnet", "fields", "text", "walks", "threads", "scale"])]
+    #[arg(default_values = ["seeded", "wordnet", "fields", "text", "walks", "threads", "processes", "scale"])]
     parts: Vec<Part>,
     /// The size of the seeded graph.
     #[arg(long, default_value_t = 1_000_000, value_parser = RangedU64ValueParser::<usize>::new().range(1000..))]
@@ -58,6 +59,7 @@ enum Part {
     Text,
     Walks,
     Threads,
+    Processes,
     Scale,
 }
 
@@ -68,6 +70,9 @@ impl Settings {
 }
 
 fn main() -> Result<()> {
+    if let Some(outcome) = processes::run_if_child() {
+        return outcome;
+    }
     let settings = Settings::parse();
     // Read first, so that a missing folder does not show up only after a long run.
     let wordnet = settings
@@ -104,6 +109,7 @@ fn main() -> Result<()> {
                 )?;
             }
             Part::Threads => threads::run(&settings)?,
+            Part::Processes => println!("{}", processes::run(&settings)?),
             Part::Scale => scale::run(&settings)?,
         }
     }

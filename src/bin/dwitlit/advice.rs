@@ -2,16 +2,18 @@
 
 use std::io::{self, ErrorKind};
 
-use dwitlit::Error;
+use dwitlit::{CertificateFault, Error};
 
 use crate::dead_end::NoPath;
 use crate::output::printable;
 
-const INDEXES: &str =
-    "`dwitlit index list DB` shows the indexes, with the options that create them";
-const IMPORTS: &str = "`dwitlit imports DB` shows the imports that are remembered";
-const RECURSIVE: &str =
-    "nothing was changed; `dwitlit remove --recursive` also removes what rests on a node";
+/// What the command was doing, where that changes the advice.
+#[derive(Clone, Copy)]
+pub enum Activity {
+    Indexing,
+    Syncing,
+    Other,
+}
 
 fn io_cause(error: &anyhow::Error) -> Option<&io::Error> {
     error.chain().find_map(|cause| cause.downcast_ref())
@@ -26,7 +28,7 @@ pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
 }
 
 /// The error with its causes, and each hint on a line of its own.
-pub fn explain(error: &anyhow::Error) -> String {
+pub fn explain(error: &anyhow::Error, activity: Activity) -> String {
     let mut message = String::new();
     for cause in error.chain().map(ToString::to_string) {
         // The library's messages quote their own causes.
@@ -35,7 +37,7 @@ pub fn explain(error: &anyhow::Error) -> String {
         }
     }
     let of_path = error.downcast_ref::<NoPath>().into_iter().flat_map(|it| &it.hints);
-    let hints = hint(error).into_iter().chain(of_path.map(String::as_str));
+    let hints = hint(error, activity).into_iter().chain(of_path.map(String::as_str));
     let message = without_passwords(&printable(&with_plain_names(&message)));
     hints.fold(message, |text, hint| format!("{text}\nhint: {hint}"))
 }
@@ -72,81 +74,95 @@ pub fn without_passwords(message: &str) -> String {
     })
 }
 
-fn hint(error: &anyhow::Error) -> Option<&'static str> {
-    let code = match error.downcast_ref::<Error>() {
-        Some(Error::Remote { code, .. }) => code.as_deref(),
-        _ => None,
-    };
-    Some(match (error.downcast_ref::<Error>(), io_cause(error).map(io::Error::kind)) {
-        (Some(Error::NotADatabase { .. }), _) => {
-            "the database comes first; `dwitlit import` reads other kinds of file, and \
-             `dwitlit salvage` a database whose start is destroyed"
-        }
-        (Some(Error::Corrupt { .. }), _) => {
-            "`dwitlit salvage DB NEW` copies what is intact to a new file"
-        }
-        (Some(Error::Locked { .. }), _) => {
-            "reading commands work meanwhile; if a server has the file, give its http:// URL as DB"
-        }
-        (Some(Error::InvalidInput { reason, .. }), _) if reason.contains("both have the key") => {
-            "nothing was imported; --replace replaces an earlier row of the same import, and \
-             `dwitlit remove DB N` removes any other holder"
-        }
-        (Some(Error::InvalidInput { .. } | Error::Cycle { .. }), _) => "nothing was imported",
-        (Some(Error::NoSuchIndex { .. } | Error::IndexNotReady { .. }), _) => INDEXES,
-        _ if matches!(code, Some("no_such_index" | "index_not_ready")) => INDEXES,
-        (Some(Error::NoSuchImport { .. }), _) => IMPORTS,
-        _ if code == Some("no_such_import") => IMPORTS,
-        (Some(Error::Referenced { .. }), _) => RECURSIVE,
-        _ if code == Some("referenced") => RECURSIVE,
-        (Some(Error::NotUnique { description, .. }), _) if description.starts_with("in ") => {
-            "remove one of the two, or drop the index in every copy; stop a replica to change it"
-        }
-        (Some(Error::NotUnique { description, .. }), _) if !description.contains("new node") => {
-            "the index was not created; remove one of the two, or leave out --unique"
-        }
-        (Some(Error::NotUnique { .. }), _) => {
-            "that write was refused; one of the two must go, and `dwitlit set --replace` removes a holder \
-             that no specific link points to"
-        }
-        (Some(Error::InvalidId { id, .. }), _)
-            if dwitlit::escape_name(id).is_ok_and(|it| it != *id) && !id.ends_with('…') =>
+fn hint(error: &anyhow::Error, activity: Activity) -> Option<&'static str> {
+    let own = error.downcast_ref::<Error>();
+    let by_details = own.and_then(|error| hint_by_details(error, activity));
+    by_details
+        .or_else(|| hint_by_code(own?.code()))
+        .or_else(|| hint_by_system(io_cause(error)?.kind()))
+}
+
+fn hint_by_details(error: &Error, activity: Activity) -> Option<&'static str> {
+    Some(match error {
+        Error::NotUnique { .. } => match activity {
+            Activity::Indexing => {
+                "the index was not created; remove one of the two, or leave out --unique"
+            }
+            Activity::Syncing => {
+                "remove one of the two, or drop the index in every copy; stop a replica to change it"
+            }
+            Activity::Other => {
+                "that write was refused; one of the two must go, and `dwitlit set --replace` removes a holder \
+                 that no specific link points to"
+            }
+        },
+        Error::NoTextIndex { indexes, .. } if !indexes.is_empty() => "--index chooses one",
+        // A longer id has been shortened, and may be too long to escape.
+        Error::InvalidId { id, .. }
+            if id.chars().count() <= 80 && dwitlit::escape_name(id).is_ok_and(|it| it != *id) =>
         {
             "--escape makes an id of any name"
         }
-        _ if code == Some("no_such_commit") => "`dwitlit log DB` lists the commits",
-        (Some(Error::NoSuchCommit { .. }), _) => "`dwitlit log DB` lists the commits",
-        (Some(Error::NoSuchNode { .. }), _) => "`dwitlit list DB` lists the nodes",
-        _ if code == Some("needs_reopen") => "restart the server",
-        (Some(Error::Io { action: "create", .. }), Some(ErrorKind::PermissionDenied)) => {
+        Error::Io { action: "create", source, .. }
+            if source.kind() == ErrorKind::PermissionDenied =>
+        {
             "this needs to make a new file, so the folder must be writable"
         }
-        (Some(Error::ReadOnly), _) => {
-            "start the server without --read-only or --follow to write through it; `dwitlit sync --pull` only reads"
-        }
-        (Some(Error::OutOfStep), _) => {
-            "nothing was changed; sync each with the copy that it came from, make a new one with `dwitlit sync NEW OTHER`, or give --union, which brings removed nodes back"
-        }
-        (Some(Error::Remote { message, .. }), _) if message.contains("not valid for name") => {
+        Error::Remote { certificate: Some(CertificateFault::WrongName), .. } => {
             "connect by a host name that the certificate has"
         }
-        (Some(Error::Remote { message, .. }), _)
-            if message.contains("invalid peer certificate") =>
-        {
+        Error::Remote { certificate: Some(_), .. } => {
             "to trust a certificate, name its file in DWITLIT_CA_FILE, or for PostgreSQL in sslrootcert"
         }
-        (Some(Error::Remote { code: None, .. }), _) => {
-            "check the URL and the network, and that `dwitlit serve` is running there"
+        Error::Remote { code: Some(code), .. } if code == "needs_reopen" => "restart the server",
+        _ => return None,
+    })
+}
+
+/// These hold for a file and for a server alike.
+fn hint_by_code(code: &str) -> Option<&'static str> {
+    Some(match code {
+        "not_a_database" => {
+            "the database comes first; `dwitlit import` reads other kinds of file, and \
+             `dwitlit salvage` a database whose start is destroyed"
         }
-        _ if code == Some("unauthorized") => "put the server's token in DWITLIT_TOKEN",
-        (_, Some(ErrorKind::NotFound)) => "check the path",
-        (_, Some(ErrorKind::AlreadyExists)) => {
-            "nothing was overwritten; choose a name that is not taken"
+        "corrupt" => "`dwitlit salvage DB NEW` copies what is intact to a new file",
+        "locked" => {
+            "reading commands work meanwhile, and --wait 5min waits longer; if a server has the file, give its http:// URL as DB"
         }
-        (_, Some(ErrorKind::AddrInUse)) => "choose another port with --listen",
-        (_, Some(ErrorKind::OutOfMemory)) => "nothing was lost; if `ulimit -v` is set, raise it",
-        (_, Some(ErrorKind::FileTooLarge)) => "nothing was lost; if `ulimit -f` is set, raise it",
-        (_, Some(ErrorKind::StorageFull)) => "nothing was lost; free some space and run this again",
+        "invalid_input" | "cycle" => "nothing was imported",
+        "no_such_index" | "index_not_ready" => {
+            "`dwitlit index list DB` shows the indexes, with the options that create them"
+        }
+        "no_text_index" => {
+            "`dwitlit index create DB words --text data` creates a text index; for JSON, use `--text .field`"
+        }
+        "no_such_import" => "`dwitlit imports DB` shows the imports that are remembered",
+        "referenced" => {
+            "nothing was changed; `dwitlit remove --recursive` also removes what rests on a node"
+        }
+        "no_such_commit" => "`dwitlit log DB` lists the commits",
+        "no_such_node" => "`dwitlit list DB` lists the nodes",
+        "read_only" => {
+            "start the server without --read-only or --follow to write through it; `dwitlit sync --pull` only reads"
+        }
+        "out_of_step" => {
+            "nothing was changed; sync each with the copy that it came from, make a new one with `dwitlit sync NEW OTHER`, or give --union, which brings removed nodes back"
+        }
+        "unreachable" => "check the URL and the network, and that `dwitlit serve` is running there",
+        "unauthorized" => "put the server's token in DWITLIT_TOKEN",
+        _ => return None,
+    })
+}
+
+fn hint_by_system(kind: ErrorKind) -> Option<&'static str> {
+    Some(match kind {
+        ErrorKind::NotFound => "check the path",
+        ErrorKind::AlreadyExists => "nothing was overwritten; choose a name that is not taken",
+        ErrorKind::AddrInUse => "choose another port with --listen",
+        ErrorKind::OutOfMemory => "nothing was lost; if `ulimit -v` is set, raise it",
+        ErrorKind::FileTooLarge => "nothing was lost; if `ulimit -f` is set, raise it",
+        ErrorKind::StorageFull => "nothing was lost; free some space and run this again",
         _ => return None,
     })
 }

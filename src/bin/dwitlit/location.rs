@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::io::{ErrorKind, IsTerminal};
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -18,7 +19,11 @@ use crate::output::{count, note};
 use crate::{files, signals};
 
 /// How long to wait for another writer, so that commands in a script can overlap.
-const PATIENCE: Duration = Duration::from_secs(3);
+pub static WAIT: OnceLock<Duration> = OnceLock::new();
+
+fn patience() -> Duration {
+    WAIT.get().copied().unwrap_or(Duration::from_secs(3))
+}
 
 pub const TOKEN_VARIABLE: &str = "DWITLIT_TOKEN";
 const CERTIFICATE_VARIABLE: &str = "DWITLIT_CA_FILE";
@@ -94,9 +99,18 @@ impl Location {
         }
     }
 
-    /// Runs `work` as the file's writer. If that fails, a file that was made for it is removed.
+    /// Runs `work` as one of the file's writers. If that fails, a file that was made for it is removed.
     pub fn write_file<T>(
         &self,
+        missing: Missing<'_>,
+        work: impl FnOnce(&Database) -> Result<T>,
+    ) -> Result<T> {
+        self.write_file_with(Options::new().shared(true), missing, work)
+    }
+
+    pub fn write_file_with<T>(
+        &self,
+        options: Options,
         missing: Missing<'_>,
         work: impl FnOnce(&Database) -> Result<T>,
     ) -> Result<T> {
@@ -118,14 +132,18 @@ impl Location {
         {
             return Err(error).with_context(|| format!("cannot create {path:?}"));
         }
-        let db = open_writer(path, missing)?;
+        let db = open_writer(options, path, missing)?;
         let created = |_: &T| {
             if is_new && std::io::stderr().is_terminal() {
                 note(format_args!("created {path:?}"));
             }
         };
         work(&db).inspect(created).inspect_err(|_| {
-            if is_new && db.last_commit().number == 0.into() {
+            // The transaction keeps any other writer from committing meanwhile.
+            if is_new
+                && let Ok(turn) = db.begin_write()
+                && turn.last_commit().number == 0.into()
+            {
                 let _ = std::fs::remove_file(path);
             }
         })
@@ -165,15 +183,17 @@ impl Location {
     pub fn peer(&self) -> Result<Box<dyn Peer + Send>> {
         Ok(match self {
             Self::Server(url) => Box::new(connect(url)?),
-            _ => {
-                Box::new(SharedFile::open(self.file()?, |path| open_writer(path, Missing::Refuse))?)
-            }
+            _ => Box::new(SharedFile::open(self.file()?, |path| {
+                open_writer(Options::new().shared(true), path, Missing::Refuse)
+            })?),
         })
     }
 }
 
-fn open_writer(path: &Path, missing: Missing<'_>) -> dwitlit::Result<Database> {
-    let db = Options::new().create(missing != Missing::Refuse).lock_timeout(PATIENCE).open(path)?;
+fn open_writer(options: Options, path: &Path, missing: Missing<'_>) -> dwitlit::Result<Database> {
+    let db = options.create(missing != Missing::Refuse).lock_timeout(patience()).open(path)?;
+    // Only with the lock can a shared writer tell the remains of a crash from a write under way.
+    drop(db.begin_write()?);
     if let Some(unfinished) = db.unfinished() {
         let what = if unfinished.has_torn_commit { "a torn" } else { "an unfinished" };
         note(format_args!(

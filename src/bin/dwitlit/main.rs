@@ -5,6 +5,7 @@ mod commands;
 mod csv;
 mod dead_end;
 mod files;
+mod import_flags;
 mod key_types;
 mod labels;
 mod location;
@@ -47,6 +48,9 @@ struct Cli {
     /// Print one JSON object a line
     #[arg(long, global = true)]
     json: bool,
+    /// How long to wait for another writer of the file, such as 30s or 5min [default: 3s]
+    #[arg(long, global = true, value_name = "TIME", value_parser = humantime::parse_duration)]
+    wait: Option<std::time::Duration>,
 }
 
 fn main() -> ExitCode {
@@ -60,15 +64,19 @@ fn main() -> ExitCode {
             return ExitCode::from(2);
         }
     };
+    if let Some(wait) = cli.wait {
+        location::WAIT.get_or_init(|| wait);
+    }
     signals::survive_size_limit();
     let mut out = Output::new(cli.json);
+    let activity = cli.command.activity();
     let outcome = cli.command.run(&mut out);
     let flushed = out.flush();
     let status = match outcome.and(flushed.map_err(Into::into)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if advice::is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            let _ = writeln!(io::stderr(), "error: {}", advice::explain(&error));
+            let _ = writeln!(io::stderr(), "error: {}", advice::explain(&error, activity));
             ExitCode::FAILURE
         }
     };

@@ -1,11 +1,13 @@
 //! Compacting while writers carry on.
 
 use std::sync::atomic::Ordering;
+use std::sync::{Arc, MutexGuard};
 
 use super::Database;
 use crate::engine::model::CommitNumber;
 use crate::engine::query::history;
 use crate::engine::query::lineage::Lineage;
+use crate::engine::storage::Hold;
 use crate::engine::write::{Interrupt, Successor};
 use crate::error::Result;
 use crate::locks::Unpoison;
@@ -42,7 +44,7 @@ impl Database {
     /// Rewrites the file without removed nodes, history, gaps and superseded index pages.
     ///
     /// Internal ids, flags and the commit number stay as they are. Readers, snapshots, nodes and
-    /// iterators carry on. So do writers on other threads, whose commits are kept. It needs room for
+    /// iterators carry on. So do writers on other threads and in other processes, whose commits are kept. It needs room for
     /// the new file beside the old one, and a failure or a crash at any point loses nothing.
     pub fn compact(&self) -> Result<()> {
         self.compact_keeping(History::None).map(drop)
@@ -85,29 +87,57 @@ impl Database {
         self.try_compact(history, interrupt).map_err(|error| self.0.published.get().named(error))
     }
 
+    /// Waits until no other thread or process is compacting or creating an index, and keeps them from that.
+    pub(super) fn rebuild_alone(&self) -> Result<(MutexGuard<'_, ()>, Option<Hold>)> {
+        let writing = self.writer_side()?;
+        let among_threads = writing.rebuilding.lock().unpoison();
+        let among_processes = match &writing.sharing {
+            Some(sharing) => sharing.claim_rebuilding(writing, self.1.as_ref())?,
+            None => None,
+        };
+        Ok((among_threads, among_processes))
+    }
+
     fn try_compact(&self, history: History, interrupt: Interrupt<'_>) -> Result<CompactReport> {
         // Taking a turn shows that this thread holds none, which another compaction would wait for.
-        let tuning = self.begin_write()?.writer().tuning();
-        let writing = self.writer_side()?;
-        let _alone = writing.rebuilding.lock().unpoison();
-
-        let base = match (history, writing.syncer.newest()) {
-            (History::None, newest) => newest,
-            (History::Since(commit), newest) => history::state_at(&newest, commit)?,
-            (History::All, newest) => history::state_at(&newest, history::oldest(&newest)?)?,
+        let (tuning, asked_at) = {
+            let mut turn = self.begin_write()?;
+            (turn.writer().tuning(), Arc::clone(turn.writer().draft()))
         };
-        let has_copies = writing.has_copies.load(Ordering::Relaxed);
-        let ledger = Lineage::ledger(&base, &writing.syncer.newest(), has_copies);
-        let mut successor =
-            Successor::start(&*writing.syncer.storage(), &base, &ledger, tuning, interrupt)?;
+        let writing = self.writer_side()?;
+        let _alone = self.rebuild_alone()?;
+        let newest = writing.newest()?;
+        // Another process may have done the same while this one waited for it.
+        if history == History::None
+            && newest.log.salt != asked_at.log.salt
+            && history::oldest(&newest)? >= asked_at.commit.number
+            && writing.sharing.is_some()
+        {
+            let (bytes_before, bytes_after) = (asked_at.log.end().0, newest.log.end().0);
+            return Ok(CompactReport { bytes_before, bytes_after });
+        }
+        let base = match history {
+            History::None => Arc::clone(&newest),
+            History::Since(commit) => history::state_at(&newest, commit)?,
+            History::All => history::state_at(&newest, history::oldest(&newest)?)?,
+        };
+        let ledger = Lineage::ledger(&base, &newest, writing.has_copies.load(Ordering::Relaxed));
+        drop((asked_at, newest));
+
+        let storage = self.begin_write()?.changing(|writer| {
+            writer.check_headroom()?;
+            writer.storage().create_successor()
+        })?;
+        let interrupt = || writing.check_open().and_then(|()| interrupt());
+        let mut successor = Successor::start(storage, &base, &ledger, tuning, &interrupt)?;
         drop((base, ledger));
-        successor.catch_up(&writing.syncer.newest())?;
+        successor.catch_up(&*writing.newest()?)?;
         successor.index()?;
         let mut rounds = 0;
         let mut turn = loop {
             // Whatever is synced now need not be while writers wait.
             self.sync()?;
-            let copied = successor.catch_up(&writing.syncer.newest())?;
+            let copied = successor.catch_up(&*writing.newest()?)?;
             rounds += 1;
             if copied <= FEW_BYTES || rounds >= MOST_ROUNDS {
                 // The transaction that this waits for may be a large one.

@@ -5,9 +5,9 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::open::{Role, Shared, Writing};
+use super::open::{Role, Shared};
+use super::writing::Writing;
 use super::{Options, Transaction};
-use crate::engine::log::creation;
 use crate::engine::model::{Backlink, CommitNumber, GraphNode, Link, Node, NodeId, Removal};
 use crate::engine::query::{Inside, Iter, NodeQuery, Readable, Snapshot, Source, Watch};
 use crate::engine::state::Cancel;
@@ -17,7 +17,8 @@ use crate::error::{Error, Result};
 
 /// An open database, in a file or in memory.
 ///
-/// Clones share it, on any thread, and it closes when the last clone and transaction are gone.
+/// Clones share it, on any thread, and it closes when the last clone and transaction are gone, or at
+/// [`close`](Self::close).
 /// Each writing call is a commit of its own. Writers take turns, and readers never wait for them.
 /// [`Readable`] adds the queries beyond the six here.
 ///
@@ -42,6 +43,7 @@ pub struct Database(
 
 impl Database {
     /// Opens the database at `path` as its one writer. A missing or empty file becomes a new one.
+    /// To let several processes write, use [`Options::shared`].
     ///
     /// It steps over what a crash left [`unfinished`](Self::unfinished). The file is left untouched
     /// if the call fails with [`Locked`](crate::Error::Locked), [`NotADatabase`](crate::Error::NotADatabase),
@@ -59,9 +61,7 @@ impl Database {
 
     /// A new database in memory. It is the same engine, and [`backup`](Self::backup) saves it.
     pub fn in_memory() -> Self {
-        creation::new_in_memory()
-            .and_then(|storage| Self::writing(storage, &Options::new()))
-            .expect("memory has no I/O errors, and a new database no damage")
+        Options::new().open_in_memory()
     }
 
     /// Adds a node, or finds the one that has this content already, and gives its internal id.
@@ -219,8 +219,22 @@ impl Database {
 
     /// A fixed view of the database as it is now.
     pub fn snapshot(&self) -> Result<Snapshot> {
-        let snapshot = self.0.published.get();
+        let snapshot = self.current();
         snapshot.check_usable().map(|()| snapshot)
+    }
+
+    /// What a read sees now. If the database cannot be read, every read of the snapshot says why.
+    #[inline]
+    pub(crate) fn current(&self) -> Snapshot {
+        if let Role::Writer(writing) = &self.0.role
+            && let Some(sharing) = &writing.sharing
+        {
+            if let Err(error) = sharing.follow(writing) {
+                return self.0.published.get().withdrawn(&error);
+            }
+            self.tell_news();
+        }
+        self.0.published.get()
     }
 
     /// Starts a transaction, waiting for any on another thread to end.
@@ -261,7 +275,7 @@ impl Database {
     }
 
     #[inline]
-    pub(super) fn writer_side(&self) -> Result<&Writing> {
+    pub(super) fn writer_side(&self) -> Result<&Arc<Writing>> {
         match &self.0.role {
             Role::Writer(writing) => Ok(writing),
             Role::Follower(_) => Err(Error::ReadOnly),
@@ -276,18 +290,49 @@ impl Database {
     /// [`Durability::Buffered`](crate::Durability::Buffered) needs it.
     pub fn sync(&self) -> Result<()> {
         match &self.0.role {
-            Role::Writer(writing) => writing.syncer.sync_commits().map(|()| writing.record_sync()),
+            Role::Writer(writing) => {
+                writing.newest()?;
+                writing.syncer.sync_commits().map(|()| writing.record_sync())
+            }
             Role::Follower(_) => Ok(()),
         }
     }
 
-    /// Moves a read-only handle to the newest commit. A writer's handle is there already.
+    /// Syncs the file and releases it, even if clones of this handle still exist. Dropping the last
+    /// handle does the same, but cannot report a failure.
+    ///
+    /// Afterwards every call through any clone fails with [`Closed`](Error::Closed). Snapshots and nodes
+    /// that were taken before stay readable. An open transaction is rolled back; if another thread has
+    /// it, that one gets a second to finish first. Closing again does nothing.
+    ///
+    /// ```
+    /// use dwitlit::*;
+    ///
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let path = folder.path().join("notes.dwdb");
+    /// let db = Database::open(&path)?;
+    /// let forgotten = db.clone();
+    /// db.close()?;
+    /// assert!(matches!(forgotten.snapshot(), Err(Error::Closed)));
+    /// assert!(Database::open(&path).is_ok());
+    /// # Ok::<(), Error>(())
+    /// ```
+    pub fn close(&self) -> Result<()> {
+        self.0.close()
+    }
+
+    /// Moves a read-only handle to the newest commit. A writer's handle is there already, but a
+    /// [shared](Options::shared) one now tells its listeners of other processes' commits.
     ///
     /// If another program has cut the file short or overwritten it, this fails with
     /// [`Corrupt`](crate::Error::Corrupt), and so does every read through the handle from then on.
     pub fn refresh(&self) -> Result<()> {
         if self.0.refresh()? {
-            self.notify(self.last_commit());
+            self.notify([self.last_commit()]);
+        }
+        if let Role::Writer(writing) = &self.0.role {
+            writing.newest()?;
+            self.tell_news();
         }
         Ok(())
     }
@@ -296,7 +341,7 @@ impl Database {
 impl Source for Database {
     #[inline]
     fn view(&self, _: Inside) -> Cow<'_, Snapshot> {
-        Cow::Owned(self.0.published.get())
+        Cow::Owned(self.current())
     }
 
     fn watch(&self, _: Inside, commit: CommitNumber) -> Watch<'_> {
@@ -314,7 +359,7 @@ impl fmt::Debug for Database {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Database")
             .field("read_only", &self.is_read_only())
-            .field("commit", &self.last_commit().number)
+            .field("commit", &self.0.published.get().last_commit().number)
             .finish_non_exhaustive()
     }
 }

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
+use crate::engine::log::creation;
 use crate::engine::log::recovery::{self, Recovered};
-use crate::engine::log::{Anchor, anchor, creation};
 use crate::engine::state::State;
-use crate::engine::storage::{Offset, Storage};
+use crate::engine::storage::Storage;
 use crate::error::{Damage, Result};
 
 pub struct Follower {
@@ -29,7 +29,9 @@ impl Follower {
     /// Moves to the newest commit, in whichever file has the name now.
     pub fn refresh(&mut self) -> Result<()> {
         // This comes first, since a file can be cut short and then lose its name too.
-        self.lost = self.lost.map_or_else(|| self.find_tampering(), |lost| Ok(Some(lost)))?;
+        if let (None, Some(found)) = (self.lost, &self.found) {
+            self.lost = recovery::find_tampering(&*self.storage, found, self.state.commit)?;
+        }
         match (self.storage.replacement()?, self.lost, self.found) {
             (Some(replacement), ..) => *self = Self::new(replacement)?,
             (None, Some(lost), _) => return Err(lost.into()),
@@ -44,21 +46,5 @@ impl Follower {
             }
         }
         Ok(())
-    }
-
-    /// Looks whether the file still has the commit that is being read. No writer would take it away.
-    fn find_tampering(&self) -> Result<Option<Damage>> {
-        let Some(found) = self.found else { return Ok(None) };
-        let (commit, len) = (self.state.commit, Offset(self.storage.len()?));
-        if len < found.end {
-            return Ok(Some(Damage::at(len, "the file was cut short while it was open")));
-        }
-        let start = commit.end.back(anchor::MAX_LEN as u64).unwrap_or_default();
-        let mut bytes = vec![0; commit.end.since(start) as usize];
-        self.storage.read(start, &mut bytes)?;
-        Ok(match Anchor::ending(&bytes, commit.end, found.header.salt) {
-            Some(Anchor::Commit(again)) if again == commit => None,
-            _ => Some(Damage::at(commit.end, "the file was overwritten while it was open")),
-        })
     }
 }

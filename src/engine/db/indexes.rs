@@ -11,7 +11,6 @@ use crate::engine::query::{IndexInfo, indexes};
 use crate::engine::state::State;
 use crate::engine::write::Step;
 use crate::error::{Error, Result};
-use crate::locks::Unpoison;
 
 /// Told what share of the work is done. An error ends it, and leaves the index to be resumed.
 pub type Progress<'a> = &'a mut dyn FnMut(f64) -> Result<()>;
@@ -24,7 +23,8 @@ const EXTENTS_TO_A_SYNC: usize = 8;
 impl Database {
     /// Makes an index of the nodes there are, which every later commit keeps up.
     ///
-    /// Readers and writers on other threads carry on, and a compaction waits. Until it returns,
+    /// Readers and writers on other threads, and in processes that [share](crate::Options::shared) the
+    /// file, carry on, and a compaction waits. Until it returns,
     /// queries of the index fail with [`Error::IndexNotReady`]. If it is cut short, calling it again
     /// resumes the work. For an index that exists with the same definition, it changes nothing.
     ///
@@ -102,9 +102,8 @@ struct Creation<'a> {
 
 impl Creation<'_> {
     fn finish(&mut self) -> Result<IndexInfo> {
-        let writing = self.db.writer_side()?;
         // The pages go to the present file, so that must not be replaced meanwhile.
-        let alone = writing.rebuilding.lock().unpoison();
+        let alone = self.db.rebuild_alone()?;
         let state = self.build()?;
         let index = self.index(&state)?;
         let trees = indexes::open_incomplete(&state, index)?;
@@ -132,15 +131,19 @@ impl Creation<'_> {
     /// Adds trees until none is lacking, and gives that state. It takes a turn only to append.
     fn build(&mut self) -> Result<Arc<State>> {
         let (db, mut share) = (self.db, 0.0);
-        let (syncer, tuning) = (&db.writer_side()?.syncer, db.begin_write()?.writer().tuning());
+        let (writing, tuning) = (db.writer_side()?, db.begin_write()?.writer().tuning());
         loop {
-            let state = syncer.newest();
+            let state = writing.newest()?;
             let index = self.index(&state)?;
             let Some(step) = Step::next(&state, index) else { return Ok(state) };
             let mut starts = Vec::new();
             let mut sink = |pages: Vec<u8>| {
                 starts.push(db.begin_write()?.changing(|writer| writer.commit_pages(&pages))?);
-                if starts.len() % EXTENTS_TO_A_SYNC == 0 { syncer.sync_file() } else { Ok(()) }
+                if starts.len() % EXTENTS_TO_A_SYNC == 0 {
+                    writing.syncer.sync_file()
+                } else {
+                    Ok(())
+                }
             };
             let mut reached = |id: NodeId| {
                 share = f64::max(share, FILLING * state.share_below(id)?);
@@ -154,7 +157,11 @@ impl Creation<'_> {
             )?;
             tree.extents.starts = starts;
             let end = tree.ids.end;
-            db.begin_write()?.changing(|writer| writer.commit_tree(self.number, tree))?;
+            db.begin_write()?.changing(|writer| {
+                // If another process has compacted the file all the same, the pages are gone with it.
+                let is_same_file = writer.draft().log.salt == state.log.salt;
+                if is_same_file { writer.commit_tree(self.number, tree) } else { Ok(()) }
+            })?;
             reached(end)?;
         }
     }

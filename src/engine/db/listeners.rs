@@ -1,6 +1,7 @@
 //! Calling back after commits.
 
 use std::collections::VecDeque;
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, Mutex};
 
 use super::Database;
@@ -57,6 +58,9 @@ impl Database {
     /// listener has heard of the present one. So one thread's commits are reported in order, while
     /// those of different threads may not be.
     ///
+    /// On a [shared](crate::Options::shared) handle it also hears of each commit of other processes. It
+    /// is called by the read, write or [`refresh`](Self::refresh) that first finds the commit.
+    ///
     /// On a read-only handle it is called, with the newest commit, after each
     /// [`refresh`](Self::refresh) that finds one.
     ///
@@ -79,6 +83,13 @@ impl Database {
         &self,
         listener: impl Fn(&Database, Commit) + Send + Sync + 'static,
     ) -> ListenerId {
+        if let Ok(writing) = self.writer_side()
+            && let Some(sharing) = &writing.sharing
+        {
+            // Earlier commits are no news to it. Any failure shows again at the next read.
+            let _ = self.refresh();
+            sharing.has_listeners.store(true, SeqCst);
+        }
         let mut registry = self.0.listeners.registry.lock().unpoison();
         registry.added += 1;
         let id = ListenerId(registry.added);
@@ -97,14 +108,34 @@ impl Database {
         removed.is_some()
     }
 
-    pub(super) fn notify(&self, commit: Commit) {
+    /// Tells the listeners of the commits that have been found of other processes.
+    #[inline]
+    pub(super) fn tell_news(&self) {
+        self.tell_news_and(None);
+    }
+
+    /// The same, with a commit of this thread in its place among them.
+    #[inline]
+    pub(super) fn tell_news_and(&self, own: Option<Commit>) {
+        let sharing = self.writer_side().ok().and_then(|it| Some((it, it.sharing.as_ref()?)));
+        match sharing.map(|(writing, sharing)| sharing.take_news(writing)).unwrap_or_default() {
+            news if news.is_empty() => own.into_iter().for_each(|commit| self.notify([commit])),
+            mut news => {
+                news.extend(own);
+                news.sort_by_key(|commit| commit.number);
+                Self(Arc::clone(&self.0), None).notify(news);
+            }
+        }
+    }
+
+    pub(super) fn notify(&self, commits: impl IntoIterator<Item = Commit>) {
         let mut registry = self.0.listeners.registry.lock().unpoison();
         if let Some(backlog) = registry.backlog() {
-            return backlog.push_back(commit);
+            return backlog.extend(commits);
         } else if registry.listeners.is_empty() {
             return;
         }
-        registry.backlogs.push((thread_number(), VecDeque::from([commit])));
+        registry.backlogs.push((thread_number(), VecDeque::from_iter(commits)));
         drop(registry);
         let round = Round(&self.0.listeners);
         while let Some((commit, listeners)) = round.next() {

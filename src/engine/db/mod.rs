@@ -8,8 +8,10 @@ mod listeners;
 mod merge;
 mod open;
 mod options;
+mod sharing;
 pub mod store;
 mod transaction;
+mod writing;
 
 pub use compaction::{CompactReport, History};
 pub use database::Database;

@@ -1,17 +1,18 @@
 //! Turning storage into a database, as its writer or as a follower.
 
-use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
 
 use super::follower::Follower;
 use super::listeners::Listeners;
+use super::sharing::Sharing;
+use super::writing::{Reads, Writing};
 use super::{Database, Options};
 use crate::engine::log::creation;
-use crate::engine::log::recovery::{self, Recovered};
+use crate::engine::log::recovery;
 use crate::engine::state::State;
 use crate::engine::storage::{Offset, Storage};
-use crate::engine::write::{Published, Syncer, Turns, Writer};
-use crate::error::Result;
+use crate::engine::write::{Published, Syncer, Writer};
+use crate::error::{Error, Result};
 use crate::locks::Unpoison;
 
 /// What the clones of a [`Database`] share.
@@ -22,20 +23,9 @@ pub struct Shared {
 }
 
 pub enum Role {
-    Writer(Writing),
-    /// Read-only. The lock keeps two refreshes apart, and reading never takes it.
-    Follower(Mutex<Follower>),
-}
-
-pub struct Writing {
-    pub turns: Turns<Box<Writer>>,
-    pub syncer: Arc<Syncer>,
-    /// Held for the whole of a compaction, and while an index is built.
-    pub rebuilding: Mutex<()>,
-    /// Whether a sync has asked for its history.
-    pub has_copies: AtomicBool,
-    /// What opening found.
-    found: Recovered,
+    Writer(Arc<Writing>),
+    /// Read-only. The lock keeps two refreshes apart, and reading never takes it. `None` once closed.
+    Follower(Mutex<Option<Follower>>),
 }
 
 /// Bytes that follow the last whole commit, as [`Database::unfinished`] gives them.
@@ -76,11 +66,17 @@ impl Database {
         let syncer =
             Syncer::new(options.durability, published.clone(), storage.clone(), state.clone());
         let syncer = Arc::new(syncer);
+        let sharing = options.shared.then(|| Sharing::new(storage.clone(), options.timeout()));
         let mut writer = Box::new(Writer::new(storage, syncer.clone(), options.tuning, state));
-        writer.resume(&found, version);
-        let (turns, rebuilding) = (Turns::new(writer), Mutex::default());
-        let role =
-            Role::Writer(Writing { turns, syncer, rebuilding, has_copies: false.into(), found });
+        if options.shared {
+            writer.share(found, version);
+        } else {
+            writer.resume(&found, version);
+        }
+        let writing = Arc::new(Writing::new(writer, syncer, sharing));
+        // Without the lock, unfinished bytes may be another process's write.
+        *writing.unfinished.lock().unpoison() = Some(found).filter(|_| !options.shared);
+        let role = Role::Writer(writing);
         Ok(Self(Arc::new(Shared { published, role, listeners: Listeners::default() }), None))
     }
 
@@ -89,7 +85,7 @@ impl Database {
         let follower =
             Follower::new(storage.clone()).map_err(|error| error.in_file(storage.path()))?;
         let published = Arc::new(Published::new(Arc::clone(&follower.state)));
-        let role = Role::Follower(Mutex::new(follower));
+        let role = Role::Follower(Mutex::new(Some(follower)));
         Ok(Self(Arc::new(Shared { published, role, listeners: Listeners::default() }), None))
     }
 
@@ -97,11 +93,12 @@ impl Database {
     ///
     /// For a writer, these are the remains of a crash. It steps over them, and they stay in the
     /// file for [`salvage`](crate::salvage) until the next compaction. For a read-only handle they
-    /// may also be a write under way.
+    /// may also be a write under way. A [shared](Options::shared) writer gives the last remains that
+    /// it has found while it had the lock.
     pub fn unfinished(&self) -> Option<Unfinished> {
         let found = match &self.0.role {
-            Role::Writer(writing) => writing.found,
-            Role::Follower(follower) => follower.lock().unpoison().found?,
+            Role::Writer(writing) => (*writing.unfinished.lock().unpoison())?,
+            Role::Follower(follower) => follower.lock().unpoison().as_ref()?.found?,
         };
         let (offset, bytes) = (found.end.0, found.len.since(found.end));
         (bytes > 0).then_some(Unfinished { offset, bytes, has_torn_commit: found.has_torn_commit })
@@ -125,27 +122,25 @@ fn create(mut storage: Arc<dyn Storage>) -> Result<Arc<dyn Storage>> {
     written.map(|()| storage)
 }
 
-impl Writing {
-    /// Has a sync noted in the file. If a transaction is open, its thread does that when it ends.
-    #[inline]
-    pub fn record_sync(&self) {
-        let mut recorded = true;
-        // Another sync may end meanwhile, and leave its receipt to this thread.
-        while recorded
-            && self.syncer.owes_receipt()
-            && let Some(mut writer) = self.turns.try_take()
-        {
-            recorded = writer.record_sync();
-            self.turns.give_back(writer);
+impl Shared {
+    pub fn storage(&self) -> Result<Arc<dyn Storage>> {
+        match &self.role {
+            Role::Writer(writing) => Ok(writing.syncer.storage()),
+            Role::Follower(follower) => {
+                Ok(Arc::clone(&follower.lock().unpoison().as_ref().ok_or(Error::Closed)?.storage))
+            }
         }
     }
-}
 
-impl Shared {
-    pub fn storage(&self) -> Arc<dyn Storage> {
+    pub fn close(&self) -> Result<()> {
         match &self.role {
-            Role::Writer(writing) => writing.syncer.storage(),
-            Role::Follower(follower) => Arc::clone(&follower.lock().unpoison().storage),
+            Role::Writer(writing) => writing.close(Reads::End),
+            Role::Follower(follower) => {
+                let mut follower = follower.lock().unpoison();
+                self.published.close();
+                *follower = None;
+                Ok(())
+            }
         }
     }
 
@@ -153,6 +148,7 @@ impl Shared {
     pub fn refresh(&self) -> Result<bool> {
         let Role::Follower(follower) = &self.role else { return Ok(false) };
         let mut follower = follower.lock().unpoison();
+        let follower = follower.as_mut().ok_or(Error::Closed)?;
         let (before, result) = (Arc::clone(&follower.state), follower.refresh());
         if let Some(damage) = follower.lost {
             // Reading a mapped page that is no longer in the file would end the process.
@@ -167,11 +163,9 @@ impl Shared {
 
 impl Drop for Shared {
     fn drop(&mut self) {
-        if let Role::Writer(writing) = &mut self.role
-            && let Some(writer) = writing.turns.get_mut()
-        {
-            // There is nobody to report a failure to. A caller who needs to know calls `sync` first.
-            let _ = writer.close();
+        if let Role::Writer(writing) = &self.role {
+            // There is nobody to report a failure to. A caller who needs to know calls `close`.
+            let _ = writing.close(Reads::GoOn);
         }
     }
 }

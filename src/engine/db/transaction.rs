@@ -1,8 +1,8 @@
 //! The transaction handle.
 
 use std::borrow::Cow;
+use std::cell::Cell;
 use std::fmt;
-use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::Database;
@@ -10,13 +10,17 @@ use crate::engine::model::{Commit, CommitNumber, GraphNode, Link, NodeId, Remova
 use crate::engine::query::{Inside, NodeQuery, Readable, Snapshot, Source, Watch};
 use crate::engine::write::{NewNode, Stored, Targets, Writer};
 use crate::error::Result;
+use crate::locks::thread_number;
 
 /// Writes that take effect together or not at all. Dropping it rolls them back.
 ///
 /// It sees its own writes through [`Readable`]. A refused call, such as one with an invalid id,
 /// leaves it usable. It can be any size, since it spills to the file as it grows. What a rollback
-/// leaves there keeps its offsets, but no disk space. It stays on the thread that began it, which is
-/// how the database tells a wait from a deadlock.
+/// leaves there keeps its offsets, but no disk space.
+///
+/// It keeps its database open, and can be sent to another thread and end there. It counts as belonging
+/// to the thread that used it last. If that thread writes through the database, the call fails with
+/// [`TransactionOpen`](crate::Error::TransactionOpen) instead of waiting for ever.
 ///
 /// ```
 /// use dwitlit::*;
@@ -34,7 +38,8 @@ pub struct Transaction {
     db: Database,
     /// Only dropping the transaction takes it away.
     writer: Option<Box<Writer>>,
-    _stays_on_its_thread: PhantomData<*const ()>,
+    /// The thread that used it last, unless it has been detached since.
+    thread: Cell<Option<usize>>,
 }
 
 const OPEN: &str = "a transaction has the writer until it ends";
@@ -42,11 +47,44 @@ const OPEN: &str = "a transaction has the writer until it ends";
 impl Transaction {
     pub(super) fn begin(db: Database) -> Result<Self> {
         let writing = db.writer_side()?;
-        writing.syncer.check_process()?;
-        let writer = Some(writing.turns.take()?);
+        let writer = Some(writing.begin_turn(db.1.as_ref())?);
         let sound = writing.syncer.check_sound();
-        let transaction = Self { db, writer, _stays_on_its_thread: PhantomData };
+        let transaction = Self { db, writer, thread: Cell::new(Some(thread_number())) };
         sound.map(|()| transaction)
+    }
+
+    /// Makes it belong to no thread until it is next used. Call this before you send it away, if this
+    /// thread may write through the database before the other has used the transaction.
+    ///
+    /// ```
+    /// let db = dwitlit::Database::in_memory();
+    /// let mut tx = db.begin_write()?;
+    /// tx.set_data_node("first", &[], b"", None)?;
+    /// tx.detach();
+    /// let other = std::thread::spawn(move || tx.commit());
+    /// db.set_data_node("second", &[], b"", None)?; // waits for the other thread
+    /// other.join().unwrap()?;
+    /// # Ok::<(), dwitlit::Error>(())
+    /// ```
+    pub fn detach(&self) {
+        self.belong_to(None);
+    }
+
+    #[inline]
+    fn belong_to(&self, thread: Option<usize>) {
+        if self.thread.replace(thread) != thread
+            && let Ok(writing) = self.db.writer_side()
+            && writing.syncer.check_process().is_ok()
+        {
+            writing.turns.move_to(thread);
+        }
+    }
+
+    /// Every use starts here.
+    #[inline]
+    fn enter(&self) -> Result<()> {
+        self.belong_to(Some(thread_number()));
+        self.db.writer_side()?.check_open()
     }
 
     pub(crate) fn writer(&mut self) -> &mut Writer {
@@ -56,6 +94,7 @@ impl Transaction {
     /// Runs `work`, and names the file in any damage that it meets.
     #[inline]
     pub(crate) fn changing<T>(&mut self, work: impl FnOnce(&mut Writer) -> Result<T>) -> Result<T> {
+        self.enter()?;
         self.db.check_cancel()?;
         let writer = self.writer();
         work(writer).map_err(|error| error.in_file(writer.draft().log.path()))
@@ -159,15 +198,15 @@ impl Unacknowledged {
         let writing = self.db.writer_side()?;
         writing.syncer.acknowledge(self.seen)?;
         writing.record_sync();
-        Ok(self.commit.inspect(|&commit| self.db.notify(commit)))
+        self.db.tell_news_and(self.commit);
+        Ok(self.commit)
     }
 }
 
 impl Drop for Transaction {
     fn drop(&mut self) {
-        if let (Some(mut writer), Ok(writing)) = (self.writer.take(), self.db.writer_side()) {
-            writer.roll_back();
-            writing.turns.give_back(writer);
+        if let (Some(writer), Ok(writing)) = (self.writer.take(), self.db.writer_side()) {
+            writing.end_turn(writer);
             writing.record_sync();
         }
     }
@@ -175,7 +214,11 @@ impl Drop for Transaction {
 
 impl Source for Transaction {
     fn view(&self, _: Inside) -> Cow<'_, Snapshot> {
-        Cow::Owned(Snapshot::new(Arc::clone(self.writer.as_ref().expect(OPEN).draft())))
+        let view = Snapshot::new(Arc::clone(self.writer.as_ref().expect(OPEN).draft()));
+        Cow::Owned(match self.enter() {
+            Ok(()) => view,
+            Err(error) => view.withdrawn(&error),
+        })
     }
 
     fn watch(&self, _: Inside, _: CommitNumber) -> Watch<'_> {

@@ -178,8 +178,8 @@ impl Tail {
             first_ordinal,
             start: end,
             backlog: Backlog {
-                changes: self.backlog.changes - sealed.backlog.changes,
-                bytes: self.backlog.bytes - sealed.backlog.bytes,
+                changes: self.backlog.changes.saturating_sub(sealed.backlog.changes),
+                bytes: self.backlog.bytes.saturating_sub(sealed.backlog.bytes),
             },
             len: kept.len(),
             runs: Arc::new(runs),

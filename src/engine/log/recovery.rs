@@ -9,7 +9,7 @@
 
 use std::ops::Range;
 
-use super::anchor::{self, Anchor, Signpost};
+use super::anchor::{self, Anchor, CommitRecord, Signpost};
 use super::blob::Blob;
 use super::{Frame, Header, Kind};
 use crate::engine::page;
@@ -50,7 +50,7 @@ pub fn recover(storage: &dyn Storage, known: Option<&Recovered>) -> Result<Recov
     let searched = known.map_or(Header::END, |known| known.len + 1);
     let no_commit = Damage::at(Header::END, "the file holds no intact commit");
     let Some(anchor) = reader.last_anchor(searched, len)? else {
-        return Ok(Recovered { len, ..*known.ok_or(no_commit)? });
+        return Ok(Recovered { header, len, ..*known.ok_or(no_commit)? });
     };
     let mut last = anchor.signpost();
     let verified = last.synced.max(known.map_or(Header::END, |known| known.last.commit_end));
@@ -65,6 +65,26 @@ pub fn recover(storage: &dyn Storage, known: Option<&Recovered>) -> Result<Recov
     }
     let end = reader.end_of_bookkeeping(last, len)?;
     Ok(Recovered { header, last, end, len, has_torn_commit: torn.is_some() })
+}
+
+/// Looks whether the file still has what was `found`, whose last commit is `commit`. No writer would
+/// take that away.
+pub fn find_tampering(
+    storage: &dyn Storage,
+    found: &Recovered,
+    commit: CommitRecord,
+) -> Result<Option<Damage>> {
+    let len = Offset(storage.len()?);
+    if len < found.end {
+        return Ok(Some(Damage::at(len, "the file was cut short while it was open")));
+    }
+    let start = commit.end.back(anchor::MAX_LEN as u64).unwrap_or_default();
+    let mut bytes = vec![0; commit.end.since(start) as usize];
+    storage.read(start, &mut bytes)?;
+    Ok(match Anchor::ending(&bytes, commit.end, found.header.salt) {
+        Some(Anchor::Commit(again)) if again == commit => None,
+        _ => Some(Damage::at(commit.end, "the file was overwritten while it was open")),
+    })
 }
 
 /// Reads storage through a window of bounded size.

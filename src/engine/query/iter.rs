@@ -53,6 +53,11 @@ pub enum Watch<'a> {
     Transaction(&'a Gate),
 }
 
+impl Watch<'_> {
+    /// Stands in place of the newest commit once the database is closed.
+    pub const CLOSED: u64 = u64::MAX - 1;
+}
+
 /// The iterators over a transaction's draft. Closing it takes away all that they hold, on any
 /// thread. So the draft can change in place, and a rollback can release its bytes.
 #[derive(Default)]
@@ -135,7 +140,10 @@ impl<T> Iterator for Iter<T> {
         };
         let item = match &mut self.items {
             Items::Ended => return None,
-            _ if self.commits.as_ref().is_some_and(is_stale) => Err(Error::Modified),
+            _ if let Some((newest, _)) = self.commits.as_ref().filter(|it| is_stale(it)) => {
+                let is_closed = newest.load(Ordering::Acquire) == Watch::CLOSED;
+                Err(if is_closed { Error::Closed } else { Error::Modified })
+            }
             Items::Few(few, item) => Ok(few.next().map(*item)),
             Items::Lazy(step) => step(),
         };

@@ -10,7 +10,7 @@ use crate::engine::log::NodeRecord;
 use crate::engine::model::{CommitNumber, Layout, Node, NodeId, SharedBytes};
 use crate::engine::state::{Cancel, Location, State};
 use crate::engine::storage::View;
-use crate::error::{Checked, Damage, Error, Result};
+use crate::error::{Checked, Error, Refusal, Result};
 use crate::locks::thread_number;
 
 /// The database as it was at one commit, with all of [`Readable`].
@@ -34,7 +34,7 @@ pub struct Snapshot(Arc<Shared>);
 struct Shared {
     state: Arc<State>,
     /// Why the state's bytes may no longer be read.
-    withdrawn: Option<Damage>,
+    withdrawn: Option<Arc<Refusal>>,
     /// Every node and iterator keeps the snapshot's memory alive by a reference count. If all
     /// threads used one count they would fight over its cache line, so each picks from several.
     leases: [OnceLock<Box<Lease>>; 16],
@@ -69,13 +69,17 @@ impl Snapshot {
     #[must_use]
     pub fn with_cancel(&self, cancel: Cancel) -> Self {
         let state = Arc::new(self.state().with_cancel(cancel));
-        Self(Arc::new(Shared { state, withdrawn: self.0.withdrawn, leases: Default::default() }))
+        Self(Arc::new(Shared {
+            state,
+            withdrawn: self.0.withdrawn.clone(),
+            leases: Default::default(),
+        }))
     }
 
-    /// The same commit, on which every read fails with `damage`.
-    pub(crate) fn withdrawn(&self, damage: Damage) -> Self {
-        let state = Arc::clone(self.state());
-        Self(Arc::new(Shared { state, withdrawn: Some(damage), leases: Default::default() }))
+    /// The same commit, on which every read fails with `error`.
+    pub(crate) fn withdrawn(&self, error: &Error) -> Self {
+        let (state, refusal) = (Arc::clone(self.state()), Arc::new(Refusal::of(error)));
+        Self(Arc::new(Shared { state, withdrawn: Some(refusal), leases: Default::default() }))
     }
 
     #[inline]
@@ -83,7 +87,10 @@ impl Snapshot {
         if self.state().cancel.as_ref().is_some_and(Cancel::is_cancelled) {
             return Err(Error::Interrupted);
         }
-        self.0.withdrawn.map_or(Ok(()), |damage| Err(self.named(damage.into())))
+        self.0
+            .withdrawn
+            .as_ref()
+            .map_or(Ok(()), |refusal| Err(refusal.error(self.state().log.path())))
     }
 
     /// Names this snapshot's file in damage that has none yet.

@@ -6,10 +6,11 @@ use std::fs::{self, File, OpenOptions};
 use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, RwLock};
 use std::time::{Duration, Instant};
 
+use super::sharing::{self, Claim, Claimed, Hold, Line};
 use super::system::{self, Identity, Maps};
 use super::{Access, Offset, PAGE_SIZE, Process, Remains, Storage, View};
 use crate::error::{Error, Result};
@@ -23,8 +24,13 @@ pub struct FileStorage {
     file: File,
     /// Absolute and free of symlinks, so neither a link nor a change of directory misleads a rename.
     path: Arc<Path>,
-    /// The process that holds the lock. A child of `fork` shares it, and must leave it alone.
-    locked_by: Option<Process>,
+    /// The process that may write. A child of `fork` shares the file's lock, and must leave it alone.
+    owner: Option<Process>,
+    /// Whether it holds the lock itself. Otherwise its owner [takes turns](Line) with other processes.
+    is_exclusive: AtomicBool,
+    line: Line,
+    /// Held for reading during each write.
+    is_stopped: RwLock<bool>,
     /// Whether a commit counts even if no name leads to the file.
     scratch: bool,
     /// The name of a file that is still being built. Dropping the storage removes that file.
@@ -43,11 +49,19 @@ fn twice<T>(open: impl Fn() -> Result<T>) -> Result<T> {
 impl FileStorage {
     /// Opens `path` without locking or changing anything.
     pub fn open_read_only(path: &Path) -> Result<Self> {
-        twice(|| Self::try_open_read_only(path))
+        twice(|| Self::try_open_unlocked(path, OpenOptions::new().read(true)))
     }
 
-    fn try_open_read_only(path: &Path) -> Result<Self> {
-        let open = |path: &Path| Self::open(path, OpenOptions::new().read(true));
+    /// Opens the existing file `path` for a writer that locks it only for each transaction.
+    pub fn open_shared(path: &Path) -> Result<Self> {
+        let mut storage =
+            twice(|| Self::try_open_unlocked(path, OpenOptions::new().read(true).write(true)))?;
+        storage.owner = Some(Process::current());
+        Ok(storage)
+    }
+
+    fn try_open_unlocked(path: &Path, options: &OpenOptions) -> Result<Self> {
+        let open = |path: &Path| Self::open(path, options);
         let Some(aside) = system::set_aside(path) else { return open(path) };
         // If that is gone too, its successor has the name by now.
         let Ok(mut storage) = open(&aside) else { return open(path) };
@@ -119,9 +133,20 @@ impl FileStorage {
 
     /// Removes what an interrupted compaction left. Only the lock's holder may call this.
     pub fn remove_stale_successor(&self) {
-        // Failure is harmless here, and the next compaction reports it.
-        let _ = fs::remove_file(self.successor_path());
+        if !self.is_being_compacted() {
+            // Failure is harmless here, and the next compaction reports it.
+            let _ = fs::remove_file(self.successor_path());
+        }
         system::remove_replaced(&self.path);
+    }
+
+    /// Whether another handle is building a successor, which it then has locked.
+    fn is_being_compacted(&self) -> bool {
+        let path = self.successor_path();
+        let Some(Ok(file)) = path.is_file().then(|| File::open(path)) else { return false };
+        let is_free = system::try_lock(&file).unwrap_or(true);
+        system::unlock(&file);
+        !is_free
     }
 
     fn open(path: &Path, options: &OpenOptions) -> Result<Self> {
@@ -146,7 +171,10 @@ impl FileStorage {
         Ok(Self {
             file,
             path: system::resolve(path).map_err(|error| Error::io("resolve", path, error))?.into(),
-            locked_by: None,
+            owner: None,
+            is_exclusive: false.into(),
+            line: Line::default(),
+            is_stopped: RwLock::new(false),
             scratch: false,
             unfinished: Mutex::new(None),
             maps: Maps::default(),
@@ -155,13 +183,15 @@ impl FileStorage {
     }
 
     fn try_lock(&mut self) -> Result<bool> {
-        self.locked_by = self.doing("lock", system::try_lock(&self.file))?.then(Process::current);
-        Ok(self.locked_by.is_some())
+        let is_locked = self.doing("lock", system::try_lock(&self.file))?;
+        self.owner = is_locked.then(Process::current);
+        self.is_exclusive = is_locked.into();
+        Ok(is_locked)
     }
 
     /// Fails unless this process may change the file.
-    fn check_lock(&self) -> Result<()> {
-        self.locked_by.ok_or(Error::ReadOnly)?.check()
+    fn check_owner(&self) -> Result<()> {
+        self.owner.ok_or(Error::ReadOnly)?.check()
     }
 
     fn is_unfinished(&self) -> bool {
@@ -182,7 +212,12 @@ impl FileStorage {
     /// Whether the next to open the database would miss what is written here. A file that has only
     /// been moved, or whose folder has, is still the database.
     fn is_orphaned(&self) -> Result<bool> {
-        self.is_named().map(|named| !named).or_else(|_| Ok(self.identity()?.names == 0))
+        match self.is_named() {
+            // Another process's compaction has copied all that was committed here.
+            Ok(false) if !self.is_exclusive.load(Relaxed) => Ok(false),
+            Ok(is_named) => Ok(!is_named),
+            Err(_) => Ok(self.identity()?.names == 0),
+        }
     }
 
     fn identity(&self) -> Result<Identity> {
@@ -239,7 +274,11 @@ impl Storage for FileStorage {
     }
 
     fn write(&self, mut offset: Offset, bytes: &[u8]) -> Result<()> {
-        self.check_lock()?;
+        self.check_owner()?;
+        let is_stopped = self.is_stopped.read().unpoison();
+        if *is_stopped {
+            return Err(Error::Closed);
+        }
         // Mapping can fail too, and must do so before a commit is there for other processes to see.
         self.doing(
             "map",
@@ -259,14 +298,18 @@ impl Storage for FileStorage {
     fn release(&self, range: Range<Offset>) {
         let pages =
             Offset(range.start.0.next_multiple_of(PAGE_SIZE as u64))..range.end.page_start();
-        if !pages.is_empty() && self.check_lock().is_ok() {
+        if !pages.is_empty()
+            && self.check_owner().is_ok()
+            && let is_stopped = self.is_stopped.read().unpoison()
+            && !*is_stopped
+        {
             system::punch_hole(&self.file, pages);
         }
     }
 
     fn sync(&self) -> Result<()> {
         // The kernel reports a failure only once, and a child must not take that from its parent.
-        self.check_lock()?;
+        self.check_owner()?;
         self.doing("sync", system::sync_data(&self.file))?;
         if !self.scratch && !self.is_unfinished() && self.is_orphaned()? {
             return Err(Error::Replaced { path: self.path.to_path_buf() });
@@ -290,10 +333,13 @@ impl Storage for FileStorage {
     }
 
     fn create_successor(&self) -> Result<Arc<dyn Storage>> {
-        self.check_lock()?;
+        self.check_owner()?;
         // The successor of a file that has taken this one's name is not ours to remove.
         if !self.is_named()? {
             return Err(Error::Replaced { path: self.path.to_path_buf() });
+        }
+        if self.is_being_compacted() {
+            return Err(Error::Locked { path: self.path.to_path_buf() });
         }
         self.remove_stale_successor();
         let path = self.successor_path();
@@ -306,9 +352,16 @@ impl Storage for FileStorage {
     }
 
     fn take_over(&self, predecessor: &dyn Storage) -> Result<()> {
-        self.check_lock()?;
+        self.check_owner()?;
         // A compaction takes long enough for the name or the permissions to change.
         self.inherit(predecessor)?;
+        // An earlier release does not spare a successor that is being built, and may have put its own there.
+        if self.doing("replace", system::identity_at(&self.successor_path()))?.id
+            != self.identity()?.id
+        {
+            self.keep();
+            return Err(Error::Locked { path: self.path.to_path_buf() });
+        }
         self.doing("replace", system::replace(&self.successor_path(), &self.path))?;
         self.keep();
         Ok(())
@@ -319,7 +372,14 @@ impl Storage for FileStorage {
     }
 
     fn replacement(&self) -> Result<Option<Arc<dyn Storage>>> {
-        Ok(if self.is_named()? { None } else { Some(Arc::new(Self::open_read_only(&self.path)?)) })
+        if self.is_named()? {
+            return Ok(None);
+        }
+        let is_shared = self.owner.is_some() && !self.is_exclusive.load(Relaxed);
+        let open = if is_shared { Self::open_shared } else { Self::open_read_only };
+        let mut replacement = open(&self.path)?;
+        replacement.scratch = self.scratch;
+        Ok(Some(Arc::new(replacement)))
     }
 
     fn access(&self) -> Result<Option<Access>> {
@@ -327,13 +387,39 @@ impl Storage for FileStorage {
     }
 
     fn owner(&self) -> Option<Process> {
-        self.locked_by
+        self.owner
+    }
+
+    fn stop_writing(&self) {
+        *self.is_stopped.write().unpoison() = true;
+    }
+
+    fn share(&self) {
+        // Closing is not enough: maps hold the file open, and so does a child process.
+        if self.is_exclusive.swap(false, Relaxed) {
+            system::unlock(&self.file);
+        }
+    }
+
+    fn lock(&self, give_up: &dyn Fn() -> bool) -> Result<Option<Hold>> {
+        self.check_owner()?;
+        self.doing("lock", self.line.wait(&self.path, &self.file, give_up))
+    }
+
+    fn try_claim(&self, claim: Claim) -> Claimed {
+        sharing::try_claim(&self.path, &self.file, claim)
+    }
+
+    fn stamp(&self) -> Result<u64> {
+        let Identity { id, names, len } =
+            self.doing("examine", system::identity_for_stamp(&self.file, &self.path))?;
+        Ok(len ^ ((id.1 as u64) ^ names << 48).wrapping_mul(0x9e37_79b9_7f4a_7c15))
     }
 }
 
 impl Drop for FileStorage {
     fn drop(&mut self) {
-        if self.check_lock().is_err() {
+        if self.check_owner().is_err() {
             return;
         }
         if let Some(path) = self.unfinished.get_mut().unpoison() {
@@ -341,7 +427,6 @@ impl Drop for FileStorage {
             self.maps = Maps::default();
             let _ = fs::remove_file(path);
         }
-        // Closing is not enough: maps hold the file open, and so does a child process.
-        system::unlock(&self.file);
+        self.share();
     }
 }

@@ -39,6 +39,12 @@ impl Content {
     }
 }
 
+impl MemoryStorage {
+    pub fn whole(&self) -> View {
+        self.0.lock().unpoison().view()
+    }
+}
+
 impl Default for MemoryStorage {
     fn default() -> Self {
         let region = Region::heap(bytemuck::zeroed_vec(PAGE_SIZE), &Path::new(NAME).into());
@@ -65,7 +71,7 @@ impl Storage for MemoryStorage {
     }
 
     fn view(&self, len: u64) -> Result<View> {
-        Ok(self.0.lock().unpoison().view().prefix(len))
+        Ok(self.whole().prefix(len))
     }
 
     fn write(&self, offset: Offset, bytes: &[u8]) -> Result<()> {

@@ -6,6 +6,7 @@ mod hints;
 mod memory;
 mod process;
 mod read_ahead;
+mod sharing;
 #[allow(unsafe_code)]
 mod system;
 mod verified;
@@ -21,6 +22,7 @@ pub use file::FileStorage;
 pub use hints::{prefetch, prefetch_item};
 pub use memory::MemoryStorage;
 pub use process::Process;
+pub use sharing::{Claim, Claimed, Hold};
 #[cfg(feature = "sqlite")]
 pub use system::resolve;
 #[cfg(feature = "cli")]
@@ -134,7 +136,8 @@ pub trait Storage: Send + Sync {
         None
     }
 
-    /// The storage that the name leads to now, read-only, if that is no longer this one.
+    /// The storage that the name leads to now, if that is no longer this one. It is shared if this one
+    /// is, and otherwise read-only.
     fn replacement(&self) -> Result<Option<Arc<dyn Storage>>> {
         Ok(None)
     }
@@ -147,5 +150,26 @@ pub trait Storage: Send + Sync {
     /// The one process that may change it, if a child of `fork` would share it instead of copying it.
     fn owner(&self) -> Option<Process> {
         None
+    }
+
+    /// Makes every write fail from now on, and waits for those that are under way.
+    fn stop_writing(&self) {}
+
+    /// Releases the lock that it has held since it was opened, if any. From then on a write needs
+    /// [`lock`](Self::lock).
+    fn share(&self) {}
+
+    /// Waits for the lock of whichever storage has the name, unless `give_up` says so first.
+    fn lock(&self, _give_up: &dyn Fn() -> bool) -> Result<Option<Hold>> {
+        Ok(Some(Hold::nothing()))
+    }
+
+    fn try_claim(&self, _claim: Claim) -> Claimed {
+        Claimed::Unknown
+    }
+
+    /// A number that changes when the storage grows or is replaced.
+    fn stamp(&self) -> Result<u64> {
+        Ok(self.len()? << 1 | u64::from(self.replacement()?.is_some()))
     }
 }

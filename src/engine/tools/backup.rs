@@ -16,7 +16,7 @@ impl Database {
     /// Nobody may use the copy who may not use the original.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         let snapshot = self.snapshot()?;
-        let file = FileStorage::create_copy(path.as_ref(), self.0.storage().access()?)?;
+        let file = FileStorage::create_copy(path.as_ref(), self.0.storage()?.access()?)?;
         copy(snapshot.state(), |offset, bytes| file.write(offset, bytes))?;
         finish_backup(&file, &snapshot.state().log.stored.bytes()[..Header::LEN])
     }

@@ -119,6 +119,11 @@ impl Admission {
         self.examine(state, node, clash)
     }
 
+    /// Forgets which nodes it knows from `end` on. Those were rolled back, and others will follow.
+    pub fn forget_from(&mut self, end: Ordinal) {
+        self.known = self.known.start.min(end)..self.known.end.min(end);
+    }
+
     /// Takes in that the node which was examined last is the next in the tail.
     fn admit(&mut self) {
         self.hashes.extend(self.pending.drain(..).map(|hash| (hash, self.known.end)));

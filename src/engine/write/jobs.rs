@@ -221,6 +221,26 @@ impl Job {
         }
     }
 
+    /// Whether it can still be installed in `state`, which follows from its input.
+    pub fn fits(&self, state: &State) -> bool {
+        let input = &*self.input;
+        match &self.task {
+            // It builds no tree for an index that is newer than itself.
+            Task::Seal(_) => {
+                state.tail.first_ordinal == input.tail.first_ordinal
+                    && state
+                        .indexes
+                        .iter()
+                        .all(|it| input.indexes.numbered(it.indexer.number).is_some())
+            }
+            Task::Merge(range) => state.segments.get(range.clone()).is_some_and(|now| {
+                now.iter()
+                    .zip(&input.segments[range.clone()])
+                    .all(|(now, then)| now.extents == then.extents)
+            }),
+        }
+    }
+
     /// Makes `output` the next one again.
     pub fn put_back(&mut self, output: Output) {
         self.ready.push_front(output);

@@ -3,10 +3,12 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, RwLock};
 
+use crate::engine::log::Log;
 use crate::engine::model::CommitNumber;
 use crate::engine::query::{Snapshot, Watch};
 use crate::engine::state::State;
-use crate::error::Damage;
+use crate::engine::storage::MemoryStorage;
+use crate::error::{Damage, Error};
 use crate::locks::Unpoison;
 
 /// Its lock is held only to copy or swap a pointer, so readers never wait for I/O.
@@ -33,7 +35,17 @@ impl Published {
 
     /// Ends all iterators, and makes every read fail with `damage` until the next state is set.
     pub fn withdraw(&self, damage: Damage) {
-        self.swap(u64::MAX, self.get().withdrawn(damage));
+        self.swap(u64::MAX, self.get().withdrawn(&damage.into()));
+    }
+
+    /// Ends all iterators, makes every read fail, and lets go of the file's map. It gives the state
+    /// that is left, which has the counts of the last one but none of its bytes.
+    pub fn close(&self) -> Arc<State> {
+        let last = self.get();
+        let log = Log::new(MemoryStorage::default().whole(), last.state().log.salt);
+        let state = Arc::new(State { log, ..State::clone(last.state()) });
+        self.swap(Watch::CLOSED, Snapshot::new(Arc::clone(&state)).withdrawn(&Error::Closed));
+        state
     }
 
     fn swap(&self, number: u64, mut snapshot: Snapshot) {

@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 use super::Published;
 use crate::engine::model::CommitNumber;
 use crate::engine::state::State;
-use crate::engine::storage::{Offset, Process, Storage};
-use crate::error::{Error, Result};
+use crate::engine::storage::{MemoryStorage, Offset, Process, Storage};
+use crate::error::{Damage, Error, Result};
 use crate::locks::Unpoison;
 
 /// The longest that a sync is put off for the sake of other writers.
@@ -25,7 +25,7 @@ pub enum Durability {
     ///
     /// A transaction builds on the commit before it, so it may see one that another thread is still
     /// syncing. Its own [`commit`](crate::Transaction::commit) waits for that, even if it changed
-    /// nothing. A read-only handle sees a commit as soon as it is written.
+    /// nothing. Other processes, and read-only handles, see a commit as soon as it is written.
     #[default]
     Synced,
     /// By [`sync`](crate::Database::sync) or closing. Until then it survives the death of the
@@ -49,6 +49,8 @@ struct Progress {
     /// The newest state that has been written.
     written: Arc<State>,
     durable: Durable,
+    /// The commit and the end of the state that readers see. It never goes back in one file.
+    shown: (CommitNumber, Offset),
     syncs_started: u64,
     syncs_ended: u64,
     /// Saves a lone writer the system call that waking would cost.
@@ -58,6 +60,7 @@ struct Progress {
     expected: Option<(CommitNumber, Instant)>,
     /// Once set, nothing more is written: the kernel may have dropped any of the unsynced pages.
     failure: Option<String>,
+    is_closed: bool,
 }
 
 /// What the last sync covered.
@@ -87,12 +90,14 @@ impl Syncer {
         let progress = Mutex::new(Progress {
             storage,
             durable: Durable::of(&state),
+            shown: (state.commit.number, state.log.end()),
             written: state,
             syncs_started: 0,
             syncs_ended: 0,
             has_waiters: false,
             expected: None,
             failure: None,
+            is_closed: false,
         });
         let (sync_ended, owes_receipt) = Default::default();
         Self { durability, published, owner, progress, sync_ended, owes_receipt }
@@ -142,9 +147,11 @@ impl Syncer {
     /// Notes a state that has just been written. Its last anchor has the synced offset `synced`.
     pub fn written(&self, state: Arc<State>, synced: Offset) {
         let mut progress = self.lock();
-        if self.durability == Durability::Buffered || state.commit.number == progress.durable.commit
+        if progress.is_closed {
+            return;
+        } else if self.durability == Durability::Buffered || state.commit.number == progress.shown.0
         {
-            self.published.set(Arc::clone(&state));
+            self.show(&mut progress, &state);
         }
         if synced >= progress.durable.commit_end && self.owes_receipt() {
             self.owes_receipt.store(false, SeqCst);
@@ -154,14 +161,59 @@ impl Syncer {
         progress.written = state;
     }
 
+    /// Notes a state that another process has written, and may have acknowledged. Its last anchor has
+    /// the synced offset `synced`.
+    pub fn followed(&self, state: Arc<State>, synced: Offset) {
+        let mut progress = self.lock();
+        self.show(&mut progress, &state);
+        if synced >= progress.durable.commit_end {
+            self.owes_receipt.store(false, SeqCst);
+        }
+        let end = progress.durable.end.max(synced);
+        if synced >= state.commit.end {
+            progress.durable = Durable::of(&state);
+        }
+        progress.durable.end = end;
+        progress.written = state;
+    }
+
+    fn show(&self, progress: &mut Progress, state: &Arc<State>) {
+        if state.log.end() > progress.shown.1 && !progress.is_closed {
+            progress.shown = (state.commit.number, state.log.end());
+            self.published.set(Arc::clone(state));
+        }
+    }
+
+    /// Ends all reading and writing, since another program has changed bytes that are mapped.
+    pub fn lose(&self, damage: Damage) -> Error {
+        self.published.withdraw(damage);
+        let error = damage.in_file(self.storage().path());
+        self.fail(&error);
+        error
+    }
+
+    /// Lets go of the file. Nothing is published or synced afterwards.
+    pub fn close(&self) {
+        let mut progress = self.lock();
+        progress.is_closed = true;
+        progress.written = self.published.close();
+        progress.storage = Arc::new(MemoryStorage::default());
+        self.owes_receipt.store(false, SeqCst);
+    }
+
     /// Moves to a compacted file, which is durable like everything before it.
     pub fn replace(&self, storage: Arc<dyn Storage>, state: Arc<State>) {
         let mut progress = self.lock();
-        self.published.set(Arc::clone(&state));
+        if progress.is_closed {
+            return;
+        }
+        progress.shown.1 = Offset(0);
+        self.show(&mut progress, &state);
         // A file's first commit cannot pass for a torn one.
         self.owes_receipt.store(state.commit.previous.is_some(), SeqCst);
         progress.durable = Durable::of(&state);
-        (progress.storage, progress.written) = (storage, state);
+        progress.storage = storage;
+        progress.written = state;
     }
 
     /// Waits until a commit is as durable as the database promises.
@@ -223,21 +275,24 @@ impl Syncer {
         progress.syncs_ended += 1;
         progress.expected = None;
         if std::mem::take(&mut progress.has_waiters) {
-            let released = covered.commit.number.0 - progress.durable.commit.0;
+            let released = covered.commit.number.0.saturating_sub(progress.durable.commit.0);
             let expected = CommitNumber(progress.written.commit.number.0 + released);
             let deadline = Instant::now() + started.elapsed().min(MOST_GATHERING);
             progress.expected = Some((expected, deadline));
             self.sync_ended.notify_all();
         }
         synced.inspect_err(|error| progress.failure = Some(error.to_string()))?;
-        if covered.commit.end > progress.durable.commit_end {
-            self.owes_receipt.store(true, SeqCst);
+        // Meanwhile another process may have replaced the file, or have synced more of it.
+        if !Arc::ptr_eq(&storage, &progress.storage) {
+            return Ok(progress);
         }
         let end = progress.durable.end.max(covered.log.end());
-        progress.durable = Durable { end, ..Durable::of(&covered) };
-        if self.durability == Durability::Synced {
-            self.published.set(covered);
+        if covered.commit.end > progress.durable.commit_end {
+            self.owes_receipt.store(true, SeqCst);
+            progress.durable = Durable::of(&covered);
         }
+        progress.durable.end = end;
+        self.show(&mut progress, &covered);
         Ok(progress)
     }
 
@@ -258,6 +313,9 @@ impl Syncer {
 
 impl Progress {
     fn check(&self) -> Result<()> {
+        if self.is_closed {
+            return Err(Error::Closed);
+        }
         self.failure.clone().map_or(Ok(()), |cause| Err(Error::NeedsReopen { cause }))
     }
 }

@@ -1,4 +1,4 @@
-//! Lending one value to one thread at a time. Those that have to queue get it in order.
+//! Letting one thread write at a time. Those that have to queue get their turns in order.
 
 use std::collections::VecDeque;
 use std::sync::Mutex;
@@ -10,28 +10,35 @@ use crate::locks::{Unpoison, thread_number};
 /// How often a thread looks again before it joins the queue.
 const YIELDS: usize = 32;
 
-/// Unlike a mutex it is fair, lends by value, and knows its holder.
-pub struct Turns<T>(Mutex<Queue<T>>);
+/// Unlike a mutex it is fair, knows its holder, and lets a turn move to another thread.
+#[derive(Default)]
+pub struct Turns(Mutex<Queue>);
 
-struct Queue<T> {
-    value: Option<T>,
-    /// The thread that has the value, or that has been woken to fetch it.
-    holder: Option<usize>,
+#[derive(Default)]
+struct Queue {
+    holder: Holder,
     waiting: VecDeque<(usize, Thread)>,
+    is_closed: bool,
 }
 
-impl<T> Turns<T> {
-    pub fn new(value: T) -> Self {
-        Self(Mutex::new(Queue { value: Some(value), holder: None, waiting: VecDeque::new() }))
-    }
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Holder {
+    #[default]
+    Nobody,
+    /// This thread has the turn, or has been woken to take it.
+    Thread(usize),
+    /// The turn is on its way from one thread to another.
+    Detached,
+}
 
-    /// Waits for the value. Fails if this thread has it already, since that wait would never end.
-    pub fn take(&self) -> Result<T> {
+impl Turns {
+    /// Waits for the turn. Fails if this thread has it already, since that wait would never end.
+    pub fn take(&self) -> Result<()> {
         let me = thread_number();
         let mut queue = self.0.lock().unpoison();
         // Most turns take microseconds, which is less than going to sleep and being woken.
         for _ in 0..YIELDS {
-            if queue.holder.is_none_or(|holder| holder == me) {
+            if [Holder::Nobody, Holder::Thread(me)].contains(&queue.holder) {
                 break;
             }
             drop(queue);
@@ -39,40 +46,64 @@ impl<T> Turns<T> {
             queue = self.0.lock().unpoison();
         }
         match queue.holder {
-            None => queue.holder = Some(me),
-            Some(holder) if holder == me => return Err(Error::TransactionOpen),
-            Some(_) => queue.waiting.push_back((me, thread::current())),
+            _ if queue.is_closed => return Err(Error::Closed),
+            Holder::Nobody => queue.holder = Holder::Thread(me),
+            Holder::Thread(holder) if holder == me => return Err(Error::TransactionOpen),
+            _ => queue.waiting.push_back((me, thread::current())),
         }
-        while queue.holder != Some(me) {
+        while queue.holder != Holder::Thread(me) {
+            if queue.is_closed {
+                return Err(Error::Closed);
+            }
             drop(queue);
             thread::park();
             queue = self.0.lock().unpoison();
         }
-        queue.value.take().ok_or(Error::TransactionOpen)
+        Ok(())
     }
 
-    /// The value, if nobody has it or is waiting for it.
-    pub fn try_take(&self) -> Option<T> {
+    /// Takes the turn if nobody has it or is waiting for it, and says whether that was so.
+    pub fn try_take(&self) -> bool {
         let mut queue = self.0.lock().unpoison();
-        if queue.holder.is_some() {
-            return None;
+        let is_free = queue.holder == Holder::Nobody;
+        if is_free {
+            queue.holder = Holder::Thread(thread_number());
         }
-        queue.holder = Some(thread_number());
-        queue.value.take()
+        is_free
     }
 
-    /// The value, for the last one who can reach it.
-    pub fn get_mut(&mut self) -> Option<&mut T> {
-        self.0.get_mut().unpoison().value.as_mut()
+    /// Notes that the present turn has moved to another thread, or with `None` that it is about to.
+    pub fn move_to(&self, thread: Option<usize>) {
+        self.0.lock().unpoison().holder = thread.map_or(Holder::Detached, Holder::Thread);
     }
 
-    pub fn give_back(&self, value: T) {
+    /// Whether another thread has the turn, and so may be about to end it.
+    pub fn is_with_another_thread(&self) -> bool {
+        matches!(self.0.lock().unpoison().holder, Holder::Thread(holder) if holder != thread_number())
+    }
+
+    pub fn is_with_this_thread(&self) -> bool {
+        self.0.lock().unpoison().holder == Holder::Thread(thread_number())
+    }
+
+    pub fn has_waiters(&self) -> bool {
+        !self.0.lock().unpoison().waiting.is_empty()
+    }
+
+    pub fn give_back(&self) {
         let mut queue = self.0.lock().unpoison();
         let next = queue.waiting.pop_front();
-        (queue.value, queue.holder) = (Some(value), next.as_ref().map(|(number, _)| *number));
+        queue.holder = next.as_ref().map_or(Holder::Nobody, |(number, _)| Holder::Thread(*number));
         drop(queue);
         if let Some((_, thread)) = next {
             thread.unpark();
         }
+    }
+
+    /// Makes [`take`](Self::take) fail from now on, also for the threads that are waiting.
+    pub fn close(&self) {
+        let mut queue = self.0.lock().unpoison();
+        queue.is_closed = true;
+        queue.waiting.drain(..).for_each(|(_, thread)| thread.unpark());
     }
 }

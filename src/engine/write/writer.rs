@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::admission::Admission;
-use super::indexing::Jobs;
+use super::indexing::{Jobs, Permit};
 use super::recent::Recent;
+use super::sharing::Sharing;
 use super::{Syncer, Tuning};
 use crate::engine::index::Ordinal;
 use crate::engine::log::{Cause, CommitRecord, Kind, Signpost, Version, anchor};
@@ -45,7 +46,9 @@ pub struct Writer {
     /// For a node's preimage, and then for its packed links.
     pub(super) scratch: Vec<u8>,
     /// The draft's buffer of pending bytes, kept between transactions.
-    buffer: Vec<u8>,
+    pub(super) buffer: Vec<u8>,
+    /// `None` unless other processes write the file too.
+    pub(super) sharing: Option<Sharing>,
 }
 
 /// What the open transaction has done.
@@ -92,12 +95,21 @@ impl Writer {
             version: Version::Three,
             is_fresh: true,
             buffer: Vec::new(),
+            sharing: None,
         }
     }
 
     /// The state that the open transaction sees.
     pub fn draft(&self) -> &Arc<State> {
         &self.draft
+    }
+
+    pub fn storage(&self) -> Arc<dyn Storage> {
+        Arc::clone(&self.storage)
+    }
+
+    pub fn has_written(&self) -> bool {
+        !self.is_fresh
     }
 
     pub fn tuning(&self) -> Tuning {
@@ -297,7 +309,7 @@ impl Writer {
     pub fn close(&mut self) -> Result<()> {
         self.syncer.durable_end()?;
         // Indexing would upgrade a file that has not been changed.
-        if self.version == Version::Three {
+        if self.version == Version::Three && self.permit() != Permit::OnlyIfUrgent {
             // The index can be built another time, so a failure must not get in the way of the sync.
             let _ = self
                 .atomically(|writer| writer.step_over().and_then(|()| writer.finish_indexing()));

@@ -107,7 +107,7 @@ pub fn import(
                 Err(reason) => {
                     return Err(Error::at_line(
                         line,
-                        format!("{head}: {reason}; --skip-bad leaves such entries out"),
+                        format!("{head}: {reason}; `skip_bad` leaves such entries out"),
                     ));
                 }
             }

@@ -63,7 +63,7 @@ impl Parser {
                 });
                 (quad.map(|quad| quad.map(Triple::from)), "")
             }
-            Self::Turtle(parser) => (parser.parse_next(), "; for relative IRIs, give --base"),
+            Self::Turtle(parser) => (parser.parse_next(), "; for relative IRIs, give `base`"),
         };
         next.transpose().map_err(|error: TurtleSyntaxError| {
             let (start, hint) = (
@@ -217,7 +217,7 @@ pub fn import(
         (_, Some(base)) => Parser::Turtle(Box::new(
             TurtleParser::new()
                 .with_base_iri(base)
-                .map_err(|error| Error::input("--base", error))?
+                .map_err(|error| Error::input("`base`", error))?
                 .low_level(),
         )),
     };
@@ -268,7 +268,7 @@ pub fn import(
 
 fn with_hint(mut error: Error, format: Format) -> Error {
     if let (Error::InvalidInput { reason, .. }, Format::NTriples) = (&mut error, format) {
-        reason.push_str("; --skip-bad leaves it out");
+        reason.push_str("; `skip_bad` leaves it out");
     }
     error
 }

@@ -153,7 +153,7 @@ fn require_table(source: &Connection, table: &str) -> Result<()> {
     found.ok_or_else(|| {
         Error::input(
             "the SQLite file",
-            format!("it has no table {table}, so it holds no dwitlit nodes; --table reads any other table"),
+            format!("it has no table {table}, so it holds no dwitlit nodes; `table` reads any other table"),
         )
     })?;
     let sql = "SELECT name FROM pragma_table_xinfo(?) WHERE hidden = 2";

@@ -9,6 +9,7 @@ use super::columns::listed;
 use super::numbers::{self, Notation};
 use super::plan::with_id;
 use super::{Row, Table};
+use crate::error::printable;
 use crate::interchange::Import;
 use crate::interchange::context::Context;
 use crate::interchange::importer::name_key;
@@ -262,11 +263,10 @@ pub fn refusal(
         _ => suggestion(db, table, options)?,
     };
     let reason = format!(
-        "{} with the columns {:.900}. --key COLUMN makes each row a node, and --edges FROM,TO a relation. \
-         Try: dwitlit import DB FILE {}",
+        "{} with the columns {:.900}. `key` makes each row a node, and `edges` a relation",
         table.introduction(),
         listed(&table.columns().names),
-        suggestion.arguments(),
     );
-    Ok(Error::input("the input", reason))
+    let suggestion = Some(Import { format: None, ..suggestion }.to_json());
+    Ok(Error::InvalidInput { place: "the input".into(), reason: printable(&reason), suggestion })
 }

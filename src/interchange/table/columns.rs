@@ -52,7 +52,7 @@ impl Columns {
         let placed = || name.parse::<usize>().ok()?.checked_sub(1).filter(|&at| at < self.len());
         same.or_else(similar).or_else(placed).ok_or_else(|| {
             let reason = format!(
-                "it has no column {name:.60?}, only {}; without a header, give --columns or positions from 1",
+                "it has no column {name:.60?}, only {}; without a header, give `columns` or positions from 1",
                 listed(&self.names)
             );
             Error::input("the table", reason)

@@ -307,7 +307,7 @@ fn inner_table(input: &mut Decoded, wanted: Option<&str>) -> Result<Option<(Stri
             let names = Vec::from_iter(tables.iter().map(|(name, _)| name.to_string()));
             let reason = match &names[..] {
                 [] => format!(
-                    "--table needs one object of at most {ROW_BYTES} bytes, with an array of rows in it"
+                    "`table` needs one object of at most {ROW_BYTES} bytes, with an array of rows in it"
                 ),
                 _ => format!("it has no array {wanted:.60?}, only {}", listed(&names)),
             };

@@ -182,7 +182,7 @@ impl Plan {
             Some(cell) => with_id(&naming.prefix, cell, take)
                 .map_err(|it| format!("the column {column:?}: {it}")),
             None if row.has_nulls() => {
-                Err(format!("the column {column:?} is empty, or has what --null names"))
+                Err(format!("the column {column:?} is empty, or has what `nulls` names"))
             }
             None => Err(format!("the column {column:?} is empty")),
         }

@@ -55,7 +55,7 @@ fn choose(file: &Opened, options: &Import) -> Result<(String, bool, String)> {
             .ok_or_else(|| format!("it has no table {wanted:.60?}, only {names}")),
         (None, [only]) => Ok(only),
         (None, [first, ..]) if !options.has_shape() => Ok(first),
-        (None, _) => Err(format!("--table chooses one of {names}")),
+        (None, _) => Err(format!("`table` chooses one of {names}")),
     };
     let (name, is_table) = chosen.map_err(|reason| Error::input("the SQLite file", reason))?;
     let sql = "SELECT count(*) = 0 FROM pragma_table_xinfo(?) WHERE hidden = 2";

@@ -42,7 +42,7 @@ impl Candidate {
 
     fn warn(&self, position: Position, cell: &str, context: &mut Context<'_>) {
         let hint =
-            if is_marker(cell) { "; --null takes such a marker for an empty cell" } else { "" };
+            if is_marker(cell) { "; `nulls` takes such a marker for an empty cell" } else { "" };
         context.warn(format_args!(
             "{position}: the column {:?} has numbers, but stays text because of {cell:.40?}{hint}",
             self.name
@@ -85,7 +85,7 @@ pub fn find(
         let (notation, doubt) = evidence.verdict(of_file);
         if let Some(doubt) = doubt.filter(|_| stated.is_none()) {
             context.warn(format_args!(
-                "the column {name:?} {doubt}; --decimal or --type says otherwise"
+                "the column {name:?} {doubt}; `decimal` or `types` says otherwise"
             ));
         }
         notation

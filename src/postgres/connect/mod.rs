@@ -40,6 +40,7 @@ fn invalid(reason: impl Display) -> Error {
     Error::Remote {
         url: "PostgreSQL".into(),
         code: Some("postgres".into()),
+        certificate: None,
         message: printable(&reason.to_string()),
     }
 }
@@ -54,14 +55,18 @@ impl Settings {
 
     /// Logs in to the first server that suits.
     pub async fn connect(&self) -> Attempt<Session> {
-        let mut search = Search { settings: self, reasons: Vec::new(), code: None };
+        let mut search =
+            Search { settings: self, reasons: Vec::new(), code: None, certificate: None };
         let is_temporary = match search.try_servers().await {
             Outcome::Connected(session) => return Ok(session),
             Outcome::Unavailable => true,
             Outcome::Refused => search.code == Some(SqlState::TOO_MANY_CONNECTIONS),
         };
         let code = search.code.as_ref().map_or("postgres", SqlState::code);
-        let error = self.refusal(code, &search.reasons.join("; "));
+        let mut error = self.refusal(code, &search.reasons.join("; "));
+        if let Error::Remote { certificate, .. } = &mut error {
+            *certificate = search.certificate;
+        }
         Err(if is_temporary { Fault::Unavailable(error) } else { Fault::Own(error) })
     }
 
@@ -69,6 +74,7 @@ impl Settings {
         Error::Remote {
             url: self.shown.clone(),
             code: Some(code.into()),
+            certificate: None,
             message: printable(message),
         }
     }
@@ -95,6 +101,7 @@ struct Search<'a> {
     reasons: Vec<String>,
     /// The last error code that a server gave.
     code: Option<SqlState>,
+    certificate: Option<crate::CertificateFault>,
 }
 
 impl Search<'_> {
@@ -177,6 +184,7 @@ impl Search<'_> {
         };
         self.note(server, describe(&error));
         self.code = error.code().cloned();
+        self.certificate = crate::tls::certificate_fault(&error).or(self.certificate);
         let is_unavailable = match error.code() {
             Some(code) => *code == SqlState::CANNOT_CONNECT_NOW,
             None => is_lost(&error) && !is_from_tls(&error),

@@ -48,7 +48,7 @@ fn index_value(value: ValueRef<'_>) -> Result<Option<IndexValue>> {
         ValueRef::Integer(integer) => integer.into(),
         ValueRef::Real(real) if may_be_rounded_integer(real) => {
             let message = format!(
-                "SQLite rounds integers beyond 64 bits, so find cannot tell {real:e} from its neighbours; look it up with `dwitlit find` or IndexQuery"
+                "SQLite rounds integers beyond 64 bits, so find cannot tell {real:e} from its neighbours; look it up in the index directly, without SQL"
             );
             return Err(Error::Sql { message });
         }

@@ -152,7 +152,7 @@ fn invalid_ids_are_escaped_on_request_and_misspelt_fields_named() {
         ("a.jsonl", r#"{"dwitlit_id":"a:b","links":[{"dwitlit_id":"é"}]}"#),
         ("a.dwitlit", "a:b\n|\né\n|\n0\n|\n"),
     ] {
-        assert_refused(name, text, &Import::default(), "--escape");
+        assert_refused(name, text, &Import::default(), "`escape`");
         assert_eq!(imported(name, text, &options(|it| it.escape = true)), ["a:b [é] "]);
     }
     let line = r#"{"dwitlit_id":"a","text":"hello","link":[]}"#;

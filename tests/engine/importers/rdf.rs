@@ -65,7 +65,7 @@ fn an_export_gives_the_same_graph_back() {
 fn bad_turtle_is_refused_with_its_line_and_cause() {
     for (text, expected) in [
         ("<a:a> <a:b> <a:c> .\n<a:a> <a:b> .\n".to_owned(), "line 2: "),
-        ("<a> <b> <c> .".into(), "--base"),
+        ("<a> <b> <c> .".into(), "`base`"),
         (format!("<a:a> <a:b> {}", "(".repeat(100_000)), "nested past the limit"),
         (format!("<a:a> <a:b> \"{}", "x".repeat(2 << 20)), "past the limit"),
     ] {
@@ -98,7 +98,7 @@ fn a_bad_line_of_triples_is_skipped_on_request() {
     let long = format!("<a:a> <a:b> \"{}\" .", "x".repeat(3 << 20));
     for bad in ["<a:a> <a:b> <a:[> .", "<a:a> <a:b> \"open .", "<a:a> <a:b> <a:c>", "<a:a", &long] {
         let text = format!("<a:1> <a:b> _:x .\n{bad}\n# note\n<a:2> <a:b> _:x .");
-        assert_refused("a.nt", &text, &Import::default(), "--skip-bad");
+        assert_refused("a.nt", &text, &Import::default(), "`skip_bad`");
         let skipping = options(|it| it.skip_bad = true);
         let read = unscoped(&imported("a.nt", &text, &skipping).join(""));
         assert_eq!(read, "a:b [a:1|_:-x] a:b [a:2|_:-x] ");

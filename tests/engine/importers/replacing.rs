@@ -105,7 +105,7 @@ fn an_empty_file_or_folder_wipes_an_import_only_by_force() {
         import_into(&db, name, full, &import).unwrap();
         let error = import_into(&db, name, empty, &import).unwrap_err().to_string();
         assert!(
-            error.contains("--force") && error.contains("--at 1") && db.stats().nodes == 1,
+            error.contains("`force`") && error.contains("commit 1") && db.stats().nodes == 1,
             "{name}: {error}"
         );
         import_into(&db, name, empty, &with(import, |it| it.force = true)).unwrap();

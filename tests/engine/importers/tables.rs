@@ -91,13 +91,8 @@ fn a_bad_table_is_refused_with_its_line_and_cause() {
         &edges("from", "to"),
         "line 3: this is not UTF-8",
     );
-    assert_refused(
-        "a",
-        "from,to\na,b\n",
-        &Import::default(),
-        "dwitlit import DB FILE --edges from,to",
-    );
-    assert_refused("a", "$(x);y\na;b\n", &Import::default(), "--key '$(x)'");
+    assert_refused("a", "from,to\na,b\n", &Import::default(), r#"{"edges":["from","to"]}"#);
+    assert_refused("a", "$(x);y\na;b\n", &Import::default(), r#"{"key":"$(x)"}"#);
 }
 
 #[test]
@@ -215,7 +210,7 @@ fn a_marker_among_numbers_is_reported_wherever_it_stands() {
         let said = warnings("a.csv", &text, &by_key("id"));
         let start = line.map(|line| format!("line {line}: the column \"n\" has numbers"));
         assert!(
-            start.map_or(said.is_empty(), |it| said.starts_with(&it) && said.contains("--null")),
+            start.map_or(said.is_empty(), |it| said.starts_with(&it) && said.contains("`nulls`")),
             "{said}"
         );
         assert!(

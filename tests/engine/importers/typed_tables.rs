@@ -131,7 +131,7 @@ fn a_table_or_a_view_of_sqlite_keeps_its_types() {
     );
     assert!(warnings("file", &file, &of("a \"b")).contains("base64"));
     assert_eq!(imported("file", &file, &of("short")), [r#"1 [] {"id":1,"x":"X"}"#]);
-    assert_refused("file", &file, &by_key("id"), r#"--table chooses one of "a \"b", "endless""#);
+    assert_refused("file", &file, &by_key("id"), r#"`table` chooses one of "a \"b", "endless""#);
     assert_refused("file", &file, &of("other"), r#"no table "other""#);
     for view in ["endless", "slow"] {
         assert_refused("file", &file, &of(view), "past the limit");

@@ -102,10 +102,10 @@ fn a_snippet_is_short_and_shows_the_most_of_the_query() {
 }
 
 #[test]
-fn searching_says_how_to_make_an_index_or_which_to_name() {
+fn searching_says_to_make_an_index_or_which_to_name() {
     let db = Database::in_memory();
     let advice = |query| failure(db.search(query)).to_string();
-    assert!(advice(SearchQuery::new("a")).contains("dwitlit index create DB words --text data"));
+    assert!(advice(SearchQuery::new("a")).contains("no text index; create one"));
     db.create_index(words()).unwrap();
     db.create_index(IndexDefinition::text("names", ["id"])).unwrap();
     set(&db, "n/toy_dog", &[], b"");

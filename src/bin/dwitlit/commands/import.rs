@@ -11,6 +11,7 @@ use dwitlit::__command::{
 use dwitlit::interchange::{ColumnType, Format, Import, ImportReport, Imported};
 use dwitlit::{Database, Durability, Error, Options, Postgres};
 
+use crate::import_flags::{arguments, with_flags};
 use crate::location::{Location, Missing, NEEDS_FILE, connect};
 use crate::output::{Output, count, note};
 use crate::{files, progress};
@@ -166,18 +167,20 @@ impl Args {
         import
     }
 
-    /// Puts the real arguments into a command that the library suggests.
+    /// Words an error of the library in terms of flags, and makes a command of its suggestion.
     fn completed(&self, mut error: Error) -> Error {
-        if let Error::InvalidInput { reason, .. } = &mut error {
-            let [db, file] =
-                [self.db.to_string(), self.file.display().to_string()].map(|it| shell_word(&it));
-            let format = self
-                .format
-                .map(|it| format!(" --format {}", serde_json::json!(it)).replace('"', ""));
-            *reason = reason.replace(
-                "Try: dwitlit import DB FILE",
-                &format!("Try: dwitlit import {db} {file}{}", format.unwrap_or_default()),
-            );
+        if let Error::InvalidInput { place, reason, suggestion, .. } = &mut error {
+            *place = with_flags(place);
+            *reason = with_flags(reason);
+            if let Some(Ok(import)) = suggestion.take().map(|json| serde_json::from_str(&json)) {
+                let [db, file] = [self.db.to_string(), self.file.display().to_string()]
+                    .map(|it| shell_word(&it));
+                let format = self
+                    .format
+                    .map(|it| format!(" --format {}", serde_json::json!(it)).replace('"', ""));
+                let (format, flags) = (format.unwrap_or_default(), arguments(&import));
+                *reason += &format!(". Try: dwitlit import {db} {file}{format} {flags}");
+            }
         }
         error
     }
@@ -200,7 +203,7 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
         outcome.map_err(|error| args.completed(error)).with_context(context)
     };
     let original = if args.file == Path::new("-") { Path::new("/dev/stdin") } else { &args.file };
-    let imported = match &args.db {
+    let mut imported = match &args.db {
         Location::Server(url) => finish(send_import(&import, &connect(url)?, input, progress))?,
         Location::Postgres(url) => {
             ensure!(
@@ -222,7 +225,10 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
             finish(run_import(&import, db, input, progress))
         })?,
     };
-    imported.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+    for warning in &mut imported.warnings {
+        *warning = with_flags(warning);
+        note(format_args!("warning: {warning}"));
+    }
     let summary = explain(&imported.report, &args);
     out.either(serde_json::to_value(JsonImported::from(imported))?, summary)
 }

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use anyhow::Result;
-use dwitlit::__command::{JsonImportInfo, import_arguments, shell_word};
+use dwitlit::__command::{JsonImportInfo, shell_word};
 
 use crate::location::Source;
 use crate::output::{Output, count, printable};
@@ -30,7 +30,8 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
             out.json_line(&JsonImportInfo::from(import))?;
         } else {
             let (name, nodes) = (shell_word(&import.name), count(import.nodes, "node"));
-            let line = format!("{name}  {nodes}  {}", import_arguments(&import.options));
+            let line =
+                format!("{name}  {nodes}  {}", crate::import_flags::arguments(&import.options));
             writeln!(out, "{}", printable(line.trim_end()))?;
         }
     }

@@ -28,6 +28,7 @@ mod sql;
 mod stats;
 mod sync;
 
+use crate::advice::Activity;
 use crate::output::Output;
 
 #[derive(clap::Subcommand)]
@@ -90,6 +91,14 @@ pub enum Command {
 }
 
 impl Command {
+    pub fn activity(&self) -> Activity {
+        match self {
+            Self::Index(_) => Activity::Indexing,
+            Self::Sync(_) | Self::Serve(_) => Activity::Syncing,
+            _ => Activity::Other,
+        }
+    }
+
     pub fn run(self, out: &mut Output) -> anyhow::Result<()> {
         match self {
             Self::Import(args) => import::run(args, out),

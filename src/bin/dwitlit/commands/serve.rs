@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use dwitlit::{Database, ServerOptions, SyncOptions, SyncReport};
+use dwitlit::{Database, Options, ServerOptions, SyncOptions, SyncReport};
 use serde_json::json;
 
 use crate::location::{Location, Missing, TOKEN_VARIABLE};
@@ -37,6 +37,9 @@ pub struct Args {
     /// Refuse writes, and follow the file's own writer instead
     #[arg(long)]
     read_only: bool,
+    /// Let other programs write the file while it is served
+    #[arg(long, conflicts_with_all = ["read_only", "follow"])]
+    shared: bool,
     /// Be a read replica: refuse writes, and keep pulling from this file or URL
     #[arg(long, value_name = "OTHER")]
     follow: Option<Location>,
@@ -96,12 +99,14 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
         return if args.read_only {
             serve(&args.db.read_file()?, stopped)
         } else {
-            args.db.write_file(Missing::Create, |db| serve(db, stopped))
+            args.db.write_file_with(Options::new().shared(args.shared), Missing::Create, |db| {
+                serve(db, stopped)
+            })
         };
     };
     let (missing, other) =
         (other.file().map_or(Missing::Create, Missing::CreateFrom), other.peer()?);
-    args.db.write_file(missing, |db| {
+    args.db.write_file_with(Options::new(), missing, |db| {
         // It may be waiting for the network when the server stops. Ending it there is as safe as a kill.
         let replica = db.clone();
         std::thread::Builder::new().name("dwitlit-follow".into()).spawn(move || {

@@ -122,7 +122,7 @@ pub fn follow(
             Some(error) if is_final(&error) => {
                 return ControlFlow::Break(Err(error.into()));
             }
-            error => error.map(|error| advice::explain(&error.into())),
+            error => error.map(|error| advice::explain(&error.into(), advice::Activity::Syncing)),
         };
         match &message {
             _ if message == last => {}

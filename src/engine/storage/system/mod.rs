@@ -12,10 +12,11 @@ pub use windows::*;
 
 use std::path::{Path, PathBuf};
 
-/// Which file this is, whatever its name, and how many names it has.
+/// Which file this is, whatever its name, how many names it has, and its length.
 pub struct Identity {
     pub id: (u64, u128),
     pub names: u64,
+    pub len: u64,
 }
 
 /// A hidden name beside a database that no user's file has, and short however long its own is.

@@ -86,7 +86,8 @@ pub fn salvage(from: impl AsRef<Path>, to: impl AsRef<Path>) -> Result<SalvageRe
         true
     };
     let copied = db.write(|tx| copy_intact(&log, tx.writer(), has_grown));
-    let (mut report, indexes) = copied.map_err(|error| error.in_file(file.path()))?;
+    let (mut report, indexes, lost_checkpoint) =
+        copied.map_err(|error| error.in_file(file.path()))?;
     for definition in indexes.iter().map(|index| &index.indexer.definition) {
         match db.create_index(definition.clone()) {
             Ok(_) => {}
@@ -99,14 +100,15 @@ pub fn salvage(from: impl AsRef<Path>, to: impl AsRef<Path>) -> Result<SalvageRe
     report.problems.splice(..0, source.header_damage.map(Problem::from));
     // Bytes after the last commit are normal after a crash, but a missing first commit is not.
     if let Err(Error::Corrupt { offset, reason, .. }) = recovery::recover(&source.storage, None)
-        && report.problems.iter().all(|problem| problem.reason == NO_CHECKPOINT)
+        && report.problems.is_empty()
     {
-        report.problems.insert(0, Problem { offset, reason });
+        report.problems.push(Problem { offset, reason });
     }
+    report.problems.extend(lost_checkpoint.map(|at| Damage::at(at, NO_CHECKPOINT).into()));
     Ok(SalvageReport { nodes: db.stats().nodes, ..report })
 }
 
-/// Gives the indexes of the last intact checkpoint too.
+/// Gives the indexes of the last intact checkpoint too, and where a later one may have been lost.
 ///
 /// `has_grown` says whether a writer has appended to the file since `log` was taken, or does so
 /// within the given time.
@@ -114,7 +116,7 @@ pub fn copy_intact(
     log: &Log,
     writer: &mut Writer,
     has_grown: impl Fn(Duration) -> bool,
-) -> Result<(SalvageReport, Catalog)> {
+) -> Result<(SalvageReport, Catalog, Option<Offset>)> {
     // A damaged gap record is reported when the scan comes to it.
     let (gaps, _) = find_gaps(log);
     let set_aside = || gaps.iter().filter(|gap| gap.cause == Cause::SetAside);
@@ -164,12 +166,10 @@ pub fn copy_intact(
     for gap in set_aside() {
         rescue.set_aside(gap.range.clone())?;
     }
-    let lost_checkpoint = rescue.lost_checkpoint.map(|at| Damage::at(at, NO_CHECKPOINT).into());
-    rescue.report.problems.extend(lost_checkpoint);
     // A damaged value is met again for each node that has it.
     rescue.report.problems.sort();
     rescue.report.problems.dedup();
-    Ok((rescue.report, rescue.indexes))
+    Ok((rescue.report, rescue.indexes, rescue.lost_checkpoint))
 }
 
 /// The most node records that a stretch of damaged bytes can have held.

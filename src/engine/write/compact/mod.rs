@@ -10,16 +10,17 @@ mod base;
 use std::sync::Arc;
 
 use super::nodes::append_copy;
+use super::sharing::Sharing;
 use super::{Durability, Published, Syncer, Tuning, Writer};
 use crate::engine::index::Checkpoint;
 use crate::engine::log::ledger::Ledger;
 use crate::engine::log::{
-    CommitRecord, Frame, ImportRecord, Kind, Log, NodeRecord, Records, Update,
+    CommitRecord, Frame, ImportRecord, Kind, Log, NodeRecord, Records, Salt, Update,
 };
 use crate::engine::query::imports::{Holdings, Imports};
 use crate::engine::state::State;
 use crate::engine::storage::{Offset, Remains, Storage};
-use crate::error::{Damage, Result};
+use crate::error::{Damage, Error, Result};
 
 /// Asked between records. An error ends the compaction.
 pub type Interrupt<'a> = &'a dyn Fn() -> Result<()>;
@@ -29,32 +30,41 @@ pub struct Successor<'a> {
     writer: Writer,
     /// Where the last commit that has been copied ends, in the old file.
     copied: Offset,
+    /// Tells the old file from any other.
+    old_salt: Salt,
     interrupt: Interrupt<'a>,
     /// Of the old file. Declared last, so that it is dropped after the old writer.
     remains: Option<Remains>,
 }
 
 impl<'a> Successor<'a> {
-    /// Writes the nodes of `base`, which is a state of `old`, as the first commit of a new file.
+    /// Writes the nodes of `base`, as the first commit of `storage`, which is a new successor.
     pub fn start(
-        old: &dyn Storage,
+        storage: Arc<dyn Storage>,
         base: &State,
         ledger: &Ledger,
         tuning: Tuning,
         interrupt: Interrupt<'a>,
     ) -> Result<Self> {
-        old.check_headroom()?;
-        let storage = old.create_successor()?;
         let state = Arc::new(base::write(base, ledger, &*storage, tuning, interrupt)?);
         storage.sync()?;
         let unread = Arc::new(Published::new(Arc::clone(&state)));
         let syncer = Syncer::new(Durability::Buffered, unread, storage.clone(), state.clone());
         let writer = Writer::new(storage, Arc::new(syncer), tuning, state);
-        Ok(Self { writer, copied: base.commit.end, interrupt, remains: None })
+        Ok(Self {
+            writer,
+            copied: base.commit.end,
+            old_salt: base.log.salt,
+            interrupt,
+            remains: None,
+        })
     }
 
     /// Copies the commits up to `old`'s last, and syncs them. Gives how many bytes they had.
     pub fn catch_up(&mut self, old: &State) -> Result<u64> {
+        if old.log.salt != self.old_salt {
+            return Err(Error::Replaced { path: old.log.path().to_owned() });
+        }
         let mut records = Records::new(&old.log, self.copied..old.commit.end)?;
         while let Some(frame) = records.next(&old.log)? {
             (self.interrupt)()?;
@@ -128,6 +138,10 @@ impl<'a> Successor<'a> {
         new.storage.take_over(&*current.storage)?;
         new.syncer = Arc::clone(&current.syncer);
         new.syncer.replace(Arc::clone(&new.storage), Arc::clone(&new.head));
+        if current.sharing.is_some() {
+            new.sharing = Some(Sharing::default());
+            new.is_fresh = false;
+        }
         std::mem::swap(new, current);
         current.storage.sync_name().inspect_err(|error| current.syncer.fail(error))?;
         // Until the rename is durable, a loss of power could bring the old file back.

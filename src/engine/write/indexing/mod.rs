@@ -32,29 +32,84 @@ use crate::error::Result;
 use sizes::TailSize;
 use slots::Slot;
 
+/// How a writer may seal and merge. It differs only where processes [share the file](super::sharing).
+#[derive(Clone, Copy, PartialEq)]
+pub enum Permit {
+    Background,
+    /// It cannot tell what other processes are doing, so it finishes a job before its turn ends.
+    InTurn,
+    /// Another process is indexing. If that one falls too far behind, this one does a job in its turn.
+    OnlyIfUrgent,
+}
+
 impl Writer {
     /// Whether the open transaction must see to the tail now, without waiting for its commit.
     #[inline]
     pub(super) fn tail_needs_attention(&self) -> bool {
-        let limit =
-            if self.jobs.is_running(Slot::Seal) { TailSize::Overfull } else { TailSize::Full };
+        let is_being_sealed = self.jobs.is_running(Slot::Seal) || self.is_denied();
+        let limit = if is_being_sealed { TailSize::Overfull } else { TailSize::Full };
         self.tail_size() >= limit && self.is_large()
+    }
+
+    /// Whether a transaction had better not start yet, because another process is behind with its seal.
+    pub fn should_wait_for_seal(&mut self) -> bool {
+        self.tail_size() == TailSize::Overfull && self.permit() == Permit::OnlyIfUrgent
     }
 
     /// Starts a seal if the tail is full, and a merge if new segments call for one.
     #[inline]
     pub(super) fn start_jobs(&mut self) -> Result<()> {
-        if !self.jobs.is_running(Slot::Seal) && self.tail_size() >= TailSize::Full {
-            self.start(Task::Seal(Shortcut::Filter))?;
+        let tail = self.tail_size();
+        if !self.jobs.is_running(Slot::Seal) && tail >= TailSize::Full {
+            self.if_permitted(Slot::Seal, tail == TailSize::Overfull, |writer| {
+                writer.start(Task::Seal(Shortcut::Filter))
+            })?;
         }
         // An import merges its segments once, at its end.
-        let may_merge = !self.transaction.is_import || self.has_too_many_segments();
+        let is_urgent = self.has_too_many_segments();
+        let may_merge = !self.transaction.is_import || is_urgent;
         if may_merge && self.jobs.segments_changed && !self.jobs.is_running(Slot::Merge) {
-            self.jobs.segments_changed = false;
-            let policy = if self.is_loading() { Policy::LOADING } else { Policy::USUAL };
-            self.start_merge(policy.due(&self.draft.segments, 0))?;
+            self.if_permitted(Slot::Merge, is_urgent, |writer| {
+                writer.jobs.segments_changed = false;
+                let policy = if writer.is_loading() { Policy::LOADING } else { Policy::USUAL };
+                writer.start_merge(policy.due(&writer.draft.segments, 0))
+            })?;
         }
         Ok(())
+    }
+
+    fn if_permitted(
+        &mut self,
+        slot: Slot,
+        is_urgent: bool,
+        start: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        match self.permit() {
+            Permit::Background => start(self),
+            Permit::OnlyIfUrgent if !is_urgent => Ok(()),
+            Permit::OnlyIfUrgent | Permit::InTurn => start(self).and_then(|()| self.finish(slot)),
+        }
+    }
+
+    /// Serves the jobs in a turn of their own, for a shared writer whose program is not committing. It
+    /// says whether it appended anything.
+    pub fn serve_without_commit(&mut self) -> Result<bool> {
+        /// Other writers wait meanwhile, so a turn appends only this many.
+        const EXTENTS: usize = 4;
+        self.atomically(|writer| {
+            writer.step_over()?;
+            for _ in 0..EXTENTS {
+                let _ = writer.serve(Slot::Seal, Patience::Poll)?
+                    || writer.serve(Slot::Merge, Patience::Poll)?;
+            }
+            writer.start_jobs()?;
+            let has_output = writer.transaction.touched_file || writer.transaction.needs_checkpoint;
+            if has_output {
+                writer.commit_again()?;
+            }
+            writer.jobs.commit();
+            Ok(has_output)
+        })
     }
 
     /// Starts to merge the segments that are `due`. If none are, it rewrites a segment whose nodes have

@@ -11,6 +11,7 @@
 
 use std::ops::Range;
 
+use crate::engine::state::State;
 use crate::engine::storage::Offset;
 use crate::engine::write::jobs::{Job, Task};
 use crate::engine::write::warmer::Warmer;
@@ -53,6 +54,22 @@ impl Jobs {
             Task::Seal(_) => self.seal = Some(job),
             Task::Merge(_) => self.merge = Some(job),
         }
+    }
+
+    pub fn is_busy(&self) -> bool {
+        self.seal.is_some() || self.merge.is_some()
+    }
+
+    pub fn abandon(&mut self) {
+        self.seal = None;
+        self.merge = None;
+    }
+
+    /// Drops the jobs whose work would not fit `state`, in which another process has written a checkpoint.
+    pub fn keep_useful(&mut self, state: &State) {
+        self.seal.take_if(|job| !job.fits(state));
+        self.merge.take_if(|job| !job.fits(state));
+        self.segments_changed = true;
     }
 
     pub fn commit(&mut self) {

@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use super::Permit;
 use super::sizes::TailSize;
 use super::slots::Slot;
 use crate::engine::index::merge::Policy;
@@ -27,10 +28,10 @@ impl Writer {
     ///
     /// A merge may take seconds, so it is left until the next seal, unless it is far overdue.
     pub(in crate::engine::write) fn index_overdue(&mut self) -> Result<()> {
-        if self.tail_size() >= TailSize::Full {
+        if self.tail_size() >= TailSize::Full && self.permit() != Permit::OnlyIfUrgent {
             self.seal_now(Shortcut::Filter)?;
         }
-        if self.has_too_many_segments() {
+        if self.has_too_many_segments() && self.permit() != Permit::OnlyIfUrgent {
             self.start_merge(Policy::USUAL.due(&self.draft.segments, 0))?;
             self.finish(Slot::Merge)?;
         }

@@ -121,7 +121,7 @@ impl Layout {
         let separators = match options.separator.or(stated) {
             Some(sign) if sign.is_ascii() && !"\"\n\r".contains(sign) => vec![sign as u8],
             Some(sign) => {
-                return Err(Error::input("--separator", format!("{sign:?} cannot part cells")));
+                return Err(Error::input("`separator`", format!("{sign:?} cannot part cells")));
             }
             // The last of equals wins. Commas also stand within cells that others part.
             None => b",|;\t".to_vec(),
@@ -186,7 +186,7 @@ impl Layout {
         }
         if !has_header && looks_like_header(row, reading.rows.get(first + 1).map(|it| &it.0)) {
             warnings.push(
-                "the first row was taken as data, since columns were given by position or by --columns; --header says otherwise".into(),
+                "the first row was taken as data, since columns were given by position or by `columns`; `header` says otherwise".into(),
             );
         }
         let offset = (whole.len() - sample.len()) as u64 + if has_header { *end } else { *start };

@@ -186,7 +186,7 @@ fn fill(
     if cells > width && record.cells.iter().skip(width).any(|cell| !cell.trim().is_empty()) {
         let sign = layout.separator as char;
         return Err(format!(
-            "this row has {cells} cells for {width} columns; put quotes around a cell with {sign:?}, or give --separator"
+            "this row has {cells} cells for {width} columns; put quotes around a cell with {sign:?}, or give `separator`"
         ));
     } else if cells < width {
         count(&mut doubts.short, record);

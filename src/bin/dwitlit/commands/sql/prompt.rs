@@ -125,7 +125,7 @@ fn converse(args: &Args, out: &mut Output) -> Result<()> {
 fn report(outcome: Result<()>, out: &mut Output) -> io::Result<()> {
     out.flush()?;
     if let Err(error) = outcome {
-        note(format_args!("error: {}", advice::explain(&error)));
+        note(format_args!("error: {}", advice::explain(&error, advice::Activity::Other)));
     }
     Ok(())
 }

@@ -113,6 +113,50 @@ pub fn is_only_opening(file: &File) -> bool {
     )
 }
 
+/// `struct flock`.
+#[repr(C)]
+struct ByteLock {
+    kind: i16,
+    whence: i16,
+    start: i64,
+    len: i64,
+    process: c_int,
+}
+
+// These locks belong to one opening of a file, as those of `flock` do, and never conflict with those.
+const GET_LOCK: c_int = 36;
+const SET_LOCK: c_int = 37;
+const EXCLUSIVE: i16 = 1;
+const UNLOCKED: i16 = 2;
+
+/// Gives the kind of lock that the kernel leaves in the request.
+fn lock_bytes(file: &File, command: c_int, kind: i16, bytes: Range<u64>) -> io::Result<i16> {
+    let (start, len) = (bytes.start as i64, (bytes.end - bytes.start) as i64);
+    let mut lock = ByteLock { kind, whence: 0, start, len, process: 0 };
+    // SAFETY: both commands take a pointer to a `struct flock`.
+    outcome(unsafe { fcntl(file.as_raw_fd(), command, &raw mut lock) }).map(|()| lock.kind)
+}
+
+/// Whether it got the lock, or `None` if the file system has no such locks.
+pub fn try_lock_byte(file: &File, byte: u64) -> Option<bool> {
+    match lock_bytes(file, SET_LOCK, EXCLUSIVE, byte..byte + 1) {
+        Ok(_) => Some(true),
+        Err(error) => (error.kind() == ErrorKind::WouldBlock).then_some(false),
+    }
+}
+
+pub fn unlock_byte(file: &File, byte: u64) {
+    let _ = lock_bytes(file, SET_LOCK, UNLOCKED, byte..byte + 1);
+}
+
+/// Whether another opening has locked any of `bytes`.
+pub fn is_any_byte_locked(file: &File, bytes: Range<u64>) -> Option<bool> {
+    if bytes.is_empty() {
+        return Some(false);
+    }
+    lock_bytes(file, GET_LOCK, EXCLUSIVE, bytes).ok().map(|kind| kind != UNLOCKED)
+}
+
 /// A file's access control list in the kernel's encoding, if it says more than the mode.
 pub fn read_acl(file: &File) -> io::Result<Option<Vec<u8>>> {
     // No extended attribute is longer.

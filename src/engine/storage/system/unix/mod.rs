@@ -16,7 +16,8 @@ use std::path::{Path, PathBuf};
 
 pub use access::{Access, create, create_private};
 pub use extras::{
-    discard_memory, prefer_huge_pages, punch_hole, start_writeback, yield_to_other_threads,
+    discard_memory, is_any_byte_locked, prefer_huge_pages, punch_hole, start_writeback,
+    try_lock_byte, unlock_byte, yield_to_other_threads,
 };
 #[cfg(target_os = "macos")]
 pub use macos::{sync as sync_all, sync as sync_data};
@@ -47,7 +48,11 @@ pub fn unlock(file: &File) {
 }
 
 fn identify(metadata: Metadata) -> Identity {
-    Identity { id: (metadata.dev(), metadata.ino().into()), names: metadata.nlink() }
+    Identity {
+        id: (metadata.dev(), metadata.ino().into()),
+        names: metadata.nlink(),
+        len: metadata.len(),
+    }
 }
 
 pub fn identity(file: &File) -> io::Result<Identity> {
@@ -56,6 +61,12 @@ pub fn identity(file: &File) -> io::Result<Identity> {
 
 pub fn identity_at(path: &Path) -> io::Result<Identity> {
     fs::metadata(path).map(identify)
+}
+
+/// What shows whether `file` has grown, or has lost its name `path` to another. A file that loses a
+/// name has fewer, so one call is enough.
+pub fn identity_for_stamp(file: &File, _path: &Path) -> io::Result<Identity> {
+    identity(file)
 }
 
 /// Absolute, and free of links.

@@ -35,6 +35,17 @@ pub fn is_only_opening(_: &File) -> bool {
     false
 }
 
+/// On macOS and the BSDs, a lock on a byte would conflict with the writer's `flock`.
+pub fn try_lock_byte(_: &File, _: u64) -> Option<bool> {
+    None
+}
+
+pub fn unlock_byte(_: &File, _: u64) {}
+
+pub fn is_any_byte_locked(_: &File, _: Range<u64>) -> Option<bool> {
+    None
+}
+
 pub fn read_acl(_: &File) -> io::Result<Option<Vec<u8>>> {
     Ok(None)
 }

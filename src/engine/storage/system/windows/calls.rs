@@ -22,7 +22,8 @@ pub const INVALID_PARAMETER: i32 = 87;
 pub struct FileInformation {
     attributes_and_times: [u32; 7],
     volume: u32,
-    size: [u32; 2],
+    pub size_high: u32,
+    pub size_low: u32,
     pub links: u32,
     pub index_high: u32,
     pub index_low: u32,

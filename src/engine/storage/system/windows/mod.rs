@@ -22,7 +22,7 @@ use crate::engine::storage::Offset;
 use calls::{FileIdInfo, FileInformation, outcome};
 
 /// A lock keeps others from reading what it covers, so it is on one byte that no file reaches.
-const LOCKED_BYTE: [u32; 2] = [0, 1 << 30];
+const LOCKED_BYTE: u64 = 1 << 62;
 
 /// It also opens a folder.
 fn open_with(path: &Path, access: u32) -> io::Result<File> {
@@ -45,16 +45,53 @@ pub fn write_all_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
     Ok(())
 }
 
-/// False if another handle has the lock.
-pub fn try_lock(file: &File) -> io::Result<bool> {
-    match outcome(calls::LockFile(file.as_raw_handle(), LOCKED_BYTE[0], LOCKED_BYTE[1], 1, 0)) {
+/// The start and the length of a range, each as its low and high half.
+fn halves(bytes: Range<u64>) -> [u32; 4] {
+    let len = bytes.end - bytes.start;
+    [bytes.start as u32, (bytes.start >> 32) as u32, len as u32, (len >> 32) as u32]
+}
+
+fn try_lock_bytes(file: &File, bytes: Range<u64>) -> io::Result<bool> {
+    let [low, high, len_low, len_high] = halves(bytes);
+    match outcome(calls::LockFile(file.as_raw_handle(), low, high, len_low, len_high)) {
         Err(error) if error.raw_os_error() == Some(calls::LOCK_VIOLATION) => Ok(false),
         locked => locked.map(|()| true),
     }
 }
 
+fn unlock_bytes(file: &File, bytes: Range<u64>) {
+    let [low, high, len_low, len_high] = halves(bytes);
+    calls::UnlockFile(file.as_raw_handle(), low, high, len_low, len_high);
+}
+
+/// False if another handle has the lock.
+pub fn try_lock(file: &File) -> io::Result<bool> {
+    try_lock_bytes(file, LOCKED_BYTE..LOCKED_BYTE + 1)
+}
+
 pub fn unlock(file: &File) {
-    calls::UnlockFile(file.as_raw_handle(), LOCKED_BYTE[0], LOCKED_BYTE[1], 1, 0);
+    unlock_byte(file, LOCKED_BYTE);
+}
+
+/// Whether it got the lock, or `None` if the file system has no such locks.
+pub fn try_lock_byte(file: &File, byte: u64) -> Option<bool> {
+    try_lock_bytes(file, byte..byte + 1).ok()
+}
+
+pub fn unlock_byte(file: &File, byte: u64) {
+    unlock_bytes(file, byte..byte + 1);
+}
+
+/// Whether another handle has locked any of `bytes`. The only way to ask is to lock them for a moment.
+pub fn is_any_byte_locked(file: &File, bytes: Range<u64>) -> Option<bool> {
+    if bytes.is_empty() {
+        return Some(false);
+    }
+    let was_free = try_lock_bytes(file, bytes.clone()).ok()?;
+    if was_free {
+        unlock_bytes(file, bytes);
+    }
+    Some(!was_free)
 }
 
 pub fn identity(file: &File) -> io::Result<Identity> {
@@ -76,8 +113,15 @@ pub fn identity(file: &File) -> io::Result<Identity> {
         Ok(()) => u128::from_le_bytes(long.id),
         Err(_) => u128::from(short.index_high) << 32 | u128::from(short.index_low),
     };
+    let len = u64::from(short.size_high) << 32 | u64::from(short.size_low);
     // Only files in one folder are compared. Their volume is left out, which Wine loses in a rename.
-    Ok(Identity { id: (0, id), names: short.links.into() })
+    Ok(Identity { id: (0, id), names: short.links.into(), len })
+}
+
+/// What shows whether `file` has grown, or has lost its name `path` to another. A file that is set
+/// aside keeps its number of names, so this has to go by the name.
+pub fn identity_for_stamp(file: &File, path: &Path) -> io::Result<Identity> {
+    identity_at(path).or_else(|_| identity(file))
 }
 
 pub fn identity_at(path: &Path) -> io::Result<Identity> {
