@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::engine::log::creation;
 use crate::engine::log::recovery::{self, Recovered};
 use crate::engine::state::State;
-use crate::engine::storage::Storage;
+use crate::engine::storage::{Offset, Storage};
 use crate::error::{Damage, Result};
 
 pub struct Follower {
@@ -30,7 +30,8 @@ impl Follower {
     pub fn refresh(&mut self) -> Result<()> {
         // This comes first, since a file can be cut short and then lose its name too.
         if let (None, Some(found)) = (self.lost, &self.found) {
-            self.lost = recovery::find_tampering(&*self.storage, found, self.state.commit)?;
+            let len = Offset(self.storage.len()?);
+            self.lost = recovery::find_tampering(&*self.storage, len, found, self.state.commit)?;
         }
         match (self.storage.replacement()?, self.lost, self.found) {
             (Some(replacement), ..) => *self = Self::new(replacement)?,

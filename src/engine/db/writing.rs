@@ -112,7 +112,7 @@ impl Writing {
     }
 
     /// Has a sync noted in the file. If a transaction is open, its thread does that when it ends. If
-    /// another process has the lock, this one's next turn does.
+    /// another process has written since, it is left to that one's sync, or to this one's next turn.
     #[inline]
     pub fn record_sync(self: &Arc<Self>) {
         let mut recorded = true;
@@ -120,6 +120,7 @@ impl Writing {
         while recorded
             && self.syncer.owes_receipt()
             && self.syncer.check_process().is_ok()
+            && (self.sharing.is_none() || self.syncer.has_written_last())
             && let Some(Ok(mut writer)) = self.try_turn(&Patience::none())
         {
             recorded = writer.record_sync();

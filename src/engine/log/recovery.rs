@@ -67,14 +67,14 @@ pub fn recover(storage: &dyn Storage, known: Option<&Recovered>) -> Result<Recov
     Ok(Recovered { header, last, end, len, has_torn_commit: torn.is_some() })
 }
 
-/// Looks whether the file still has what was `found`, whose last commit is `commit`. No writer would
+/// Looks whether the file, which is now `len` long, still has what was `found`, whose last commit is `commit`. No writer would
 /// take that away.
 pub fn find_tampering(
     storage: &dyn Storage,
+    len: Offset,
     found: &Recovered,
     commit: CommitRecord,
 ) -> Result<Option<Damage>> {
-    let len = Offset(storage.len()?);
     if len < found.end {
         return Ok(Some(Damage::at(len, "the file was cut short while it was open")));
     }

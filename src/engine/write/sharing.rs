@@ -14,7 +14,7 @@ use crate::engine::log::recovery::{self, Recovered};
 use crate::engine::log::{Cause, CommitRecord, Header, Signpost, Version, creation};
 use crate::engine::model::CommitNumber;
 use crate::engine::state::State;
-use crate::engine::storage::{Claim, Claimed, Storage};
+use crate::engine::storage::{Claim, Claimed, Offset, Storage};
 use crate::error::{Damage, Error, Result};
 
 #[derive(Default)]
@@ -65,10 +65,12 @@ impl Writer {
     }
 
     fn follow_in_file(&mut self, heard: Heard<'_>) -> Result<Recovered> {
-        let known = self.known()?;
-        if let Some(damage) = recovery::find_tampering(&*self.storage, &known, self.head.commit)? {
+        let (known, len) = (self.known()?, Offset(self.storage.len()?));
+        if let Some(damage) =
+            recovery::find_tampering(&*self.storage, len, &known, self.head.commit)?
+        {
             return Err(self.syncer.lose(damage));
-        } else if self.storage.len()? == known.len.0 {
+        } else if len == known.len {
             return Ok(known);
         }
         let found = recovery::recover(&*self.storage, Some(&known))?;

@@ -122,6 +122,11 @@ impl Syncer {
         Arc::clone(&self.lock().written)
     }
 
+    /// Whether the file ends where the newest state does.
+    pub fn has_written_last(&self) -> bool {
+        self.storage().len().is_ok_and(|len| len == self.newest().log.end().0)
+    }
+
     /// Fails if a sync has.
     pub fn check_sound(&self) -> Result<()> {
         self.lock().check()

@@ -177,7 +177,7 @@ fn damage_far_into_a_servers_answer_is_reported_as_that() {
     drop(hub);
     let mut bytes = scratch.bytes();
     let last = bytes.windows(500).position(|window| window == [8; 500]).unwrap();
-    bytes[last] ^= 1;
+    bytes[last + 100] ^= 1;
     let scratch = Scratch::holding(&bytes);
     let (_server, client) = serve(&open(&scratch));
     let db = Database::in_memory();
