@@ -288,7 +288,7 @@ pub enum Error {
 
     /// Another writer has had the file's lock for longer than [this one would wait](crate::Options::lock_timeout).
     #[error(
-        "{path:?} is locked by another writer, which has it open for itself, is in a long transaction, or has been stopped"
+        "{path:?} is locked by another writer, which has it open for itself, is busy with a long transaction, a compaction or a new index, or has been stopped"
     )]
     #[non_exhaustive]
     Locked {

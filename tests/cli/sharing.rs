@@ -46,3 +46,35 @@ fn a_server_shares_its_file_only_if_it_is_told_to() {
     shell.ok("compact db");
     assert_eq!(shell.ok(&format!("list {}", served.url)), shell.ok("list db"));
 }
+
+#[test]
+fn a_command_that_fails_on_a_new_file_takes_nothing_from_the_others() {
+    let shell = Shell::new();
+    for round in 0..40 {
+        std::thread::scope(|scope| {
+            for name in ["a", "b", "c"] {
+                let (shell, set) = (&shell, move |rest| format!("set db{round} {rest} --wait 60s"));
+                scope.spawn(move || shell.fails(&set("bad --link @999"), "999"));
+                scope.spawn(move || shell.ok(&set(name)));
+            }
+        });
+        let db = dwitlit::Database::open_read_only(shell.path(&format!("db{round}"))).unwrap();
+        assert_eq!(db.stats().nodes, 3);
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn an_index_that_gives_up_waiting_for_another_is_not_left_behind() {
+    let shell = Shell::new();
+    shell.ok("set db star");
+    let db = Options::new().shared(true).open(shell.path("db")).unwrap();
+    let mut has_tried = false;
+    db.create_index_with_progress(dwitlit::IndexDefinition::key("first", ["id"]), |_| {
+        if !std::mem::replace(&mut has_tried, true) {
+            shell.fails("index create db second --key data --wait 20ms", "a new index");
+        }
+    })
+    .unwrap();
+    assert_eq!(db.indexes().unwrap().len(), 1);
+}

@@ -68,6 +68,16 @@ pub enum Missing<'a> {
     Refuse,
 }
 
+/// Whether a writing command lets other writers in while it runs.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Locking {
+    Exclusive,
+    Shared,
+    /// A command that fails removes the empty file that it has made. So only a file with a commit is
+    /// sure to stay, and any other is opened exclusively, which makes it again if it has gone.
+    SharedUnlessEmpty,
+}
+
 impl Location {
     pub fn file(&self) -> Result<&Path> {
         match self {
@@ -105,12 +115,12 @@ impl Location {
         missing: Missing<'_>,
         work: impl FnOnce(&Database) -> Result<T>,
     ) -> Result<T> {
-        self.write_file_with(Options::new().shared(true), missing, work)
+        self.write_file_with(Locking::SharedUnlessEmpty, missing, work)
     }
 
     pub fn write_file_with<T>(
         &self,
-        options: Options,
+        locking: Locking,
         missing: Missing<'_>,
         work: impl FnOnce(&Database) -> Result<T>,
     ) -> Result<T> {
@@ -132,18 +142,15 @@ impl Location {
         {
             return Err(error).with_context(|| format!("cannot create {path:?}"));
         }
-        let db = open_writer(options, path, missing)?;
+        let db = open_writer(locking, path, missing)?;
         let created = |_: &T| {
             if is_new && std::io::stderr().is_terminal() {
                 note(format_args!("created {path:?}"));
             }
         };
         work(&db).inspect(created).inspect_err(|_| {
-            // The transaction keeps any other writer from committing meanwhile.
-            if is_new
-                && let Ok(turn) = db.begin_write()
-                && turn.last_commit().number == 0.into()
-            {
+            // An empty file is then held exclusively, so its name cannot have passed to another.
+            if is_new && locking != Locking::Shared && is_empty(&db).unwrap_or(false) {
                 let _ = std::fs::remove_file(path);
             }
         })
@@ -184,16 +191,30 @@ impl Location {
         Ok(match self {
             Self::Server(url) => Box::new(connect(url)?),
             _ => Box::new(SharedFile::open(self.file()?, |path| {
-                open_writer(Options::new().shared(true), path, Missing::Refuse)
+                open_writer(Locking::Shared, path, Missing::Refuse)
             })?),
         })
     }
 }
 
-fn open_writer(options: Options, path: &Path, missing: Missing<'_>) -> dwitlit::Result<Database> {
-    let db = options.create(missing != Missing::Refuse).lock_timeout(patience()).open(path)?;
+/// Whether it has no commit, once it is this writer's turn.
+fn is_empty(db: &Database) -> dwitlit::Result<bool> {
+    Ok(db.begin_write()?.last_commit().number == 0.into())
+}
+
+fn open_writer(locking: Locking, path: &Path, missing: Missing<'_>) -> dwitlit::Result<Database> {
+    let options = Options::new().create(missing != Missing::Refuse).lock_timeout(patience());
+    let db = options.shared(locking != Locking::Exclusive).open(path)?;
     // Only with the lock can a shared writer tell the remains of a crash from a write under way.
-    drop(db.begin_write()?);
+    match is_empty(&db) {
+        Ok(true) | Err(dwitlit::Error::Replaced { .. })
+            if locking == Locking::SharedUnlessEmpty =>
+        {
+            drop(db);
+            return open_writer(Locking::Exclusive, path, missing);
+        }
+        turn => _ = turn?,
+    }
     if let Some(unfinished) = db.unfinished() {
         let what = if unfinished.has_torn_commit { "a torn" } else { "an unfinished" };
         note(format_args!(

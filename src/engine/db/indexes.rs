@@ -67,6 +67,12 @@ impl Database {
         progress: Progress<'_>,
     ) -> Result<IndexInfo> {
         let name = definition.name.clone();
+        // A call that gives up waiting for another process should leave no unfinished index behind.
+        let writing = self.writer_side()?;
+        if let Some(sharing) = &writing.sharing {
+            drop(self.begin_write()?);
+            drop(sharing.claim_rebuilding(writing, self.1.as_ref())?);
+        }
         let number = self.write(|tx| tx.changing(|writer| writer.define_index(definition)))?;
         let mut creation = Creation { db: self, name: &name, number, progress };
         match creation.finish().map_err(|error| self.0.published.get().named(error)) {

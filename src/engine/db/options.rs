@@ -82,7 +82,8 @@ impl Options {
     /// How long to wait for another writer before failing with [`Error::Locked`].
     ///
     /// A [shared](Self::shared) handle waits at the start of each transaction, by default for 30
-    /// seconds. Any other waits when it is opened, and by default not at all.
+    /// seconds. Any other waits when it is opened, and by default not at all. The limit does not
+    /// apply between the threads of one handle, which wait for each other as long as it takes.
     pub fn lock_timeout(self, lock_timeout: Duration) -> Self {
         Self { lock_timeout: Some(lock_timeout), ..self }
     }

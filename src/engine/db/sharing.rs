@@ -242,13 +242,15 @@ impl Sharing {
         drop(thread);
     }
 
+    pub fn has_written(&self, writing: &Writing) -> bool {
+        writing.idle.lock().unpoison().as_ref().is_some_and(|it| it.has_written())
+    }
+
     /// The turn in which the writer closes, if it has anything to write and can have the lock in time.
     pub fn last_turn(&self, writing: &Writing, deadline: Instant) -> Option<Box<Writer>> {
-        let has_written =
-            writing.idle.lock().unpoison().as_ref().is_some_and(|it| it.has_written());
         let patience =
             Patience { deadline: Some(deadline), cancel: None, purpose: Purpose::Closing };
-        has_written.then(|| self.lock_and_follow(writing, &patience).ok())?
+        self.has_written(writing).then(|| self.lock_and_follow(writing, &patience).ok())?
     }
 
     /// Lets go of the file, in whose place `blank` stands from now on.

@@ -150,12 +150,16 @@ impl Writing {
         self.turns.close();
         self.sharing.iter().for_each(Sharing::stop_driver);
         let mut writer = self.last_turn();
-        let mut outcome = writer.as_mut().map_or(Ok(()), |writer| writer.close());
+        let mut outcome = match (&mut writer, &self.sharing) {
+            (Some(writer), _) => writer.close(),
+            (None, Some(sharing)) if sharing.has_written(self) => sharing.follow(self),
+            (None, _) => Ok(()),
+        };
         self.is_closed.store(true, SeqCst);
         let storage = self.syncer.storage();
         storage.stop_writing();
         if writer.is_none() {
-            outcome = self.syncer.sync_commits();
+            outcome = outcome.and(self.syncer.sync_commits());
         }
         // The jobs' threads end before the file is unlocked.
         drop((writer, self.idle.lock().unpoison().take()));

@@ -133,7 +133,7 @@ fn a_file_that_has_been_restored_from_an_older_backup_is_refused_and_left_alone(
     let restored = scratch.bytes();
     assert_matches!(db.snapshot(), Err(Error::Replaced { .. }));
     assert_matches!(db.set_data_node("more", &[], b"", None), Err(Error::Replaced { .. }));
-    drop(db);
+    assert_matches!(db.close(), Err(Error::Replaced { .. }));
     assert!(scratch.bytes() == restored);
 }
 

@@ -7,10 +7,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use dwitlit::{Database, Options, ServerOptions, SyncOptions, SyncReport};
+use dwitlit::{Database, ServerOptions, SyncOptions, SyncReport};
 use serde_json::json;
 
-use crate::location::{Location, Missing, TOKEN_VARIABLE};
+use crate::location::{Location, Locking, Missing, TOKEN_VARIABLE};
 use crate::output::{Output, note};
 
 /// How long after a signal the process ends, whatever it is doing. The server gives requests five
@@ -99,14 +99,13 @@ pub fn run(args: Args, out: &mut Output) -> Result<()> {
         return if args.read_only {
             serve(&args.db.read_file()?, stopped)
         } else {
-            args.db.write_file_with(Options::new().shared(args.shared), Missing::Create, |db| {
-                serve(db, stopped)
-            })
+            let locking = if args.shared { Locking::Shared } else { Locking::Exclusive };
+            args.db.write_file_with(locking, Missing::Create, |db| serve(db, stopped))
         };
     };
     let (missing, other) =
         (other.file().map_or(Missing::Create, Missing::CreateFrom), other.peer()?);
-    args.db.write_file_with(Options::new(), missing, |db| {
+    args.db.write_file_with(Locking::Exclusive, missing, |db| {
         // It may be waiting for the network when the server stops. Ending it there is as safe as a kill.
         let replica = db.clone();
         std::thread::Builder::new().name("dwitlit-follow".into()).spawn(move || {
