@@ -21,10 +21,6 @@ pub fn check_no_leftovers(path: &Path) -> Result<()> {
     interchange::check_no_leftovers(path)
 }
 
-pub fn shell_word(text: &str) -> String {
-    interchange::shell_word(text)
-}
-
 pub fn quoted_cell(text: &str) -> String {
     interchange::table::marks::quoted(text)
 }

@@ -107,13 +107,3 @@ fn write_each<W: Write>(
 pub(crate) fn output_error(error: io::Error) -> Error {
     Error::io("write to", "the output", error)
 }
-
-/// `text` as one word for a shell.
-#[cfg(feature = "import")]
-pub(crate) fn shell_word(text: &str) -> String {
-    if !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || ".,:_-/".contains(c)) {
-        text.to_owned()
-    } else {
-        format!("'{}'", text.replace('\'', r"'\''"))
-    }
-}

@@ -192,7 +192,7 @@ pub fn for_arguments(mut error: clap::Error) -> clap::Error {
     {
         let tip = printable(&format!(
             "to pass it as the option's value, write {option}={}",
-            dwitlit::__command::shell_word(value)
+            crate::output::shell_word(value)
         ));
         error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
     }

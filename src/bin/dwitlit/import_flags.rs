@@ -1,7 +1,8 @@
 //! The options of an import, which the library knows by the names of their fields, as flags.
 
-use dwitlit::__command::shell_word;
 use dwitlit::interchange::{ColumnType, Import};
+
+use crate::output::shell_word;
 
 /// Each option that a message of the library may name between backticks, with its flag.
 const FLAGS: [(&str, &str); 21] = [

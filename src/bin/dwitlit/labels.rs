@@ -3,10 +3,11 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use dwitlit::__command::{looked_up_label, shell_word};
+use dwitlit::__command::looked_up_label;
 use dwitlit::{Node, NodeQuery, unescape_name};
 
 use crate::location::Reader;
+use crate::output::shell_word;
 
 /// How many nodes are read from each end of a listing. It is one page of a server's.
 const SAMPLE: usize = 1000;

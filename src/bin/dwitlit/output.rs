@@ -140,3 +140,12 @@ impl<W: Write> Write for Escaping<W> {
         self.0.flush()
     }
 }
+
+/// `text` as one word for a shell.
+pub fn shell_word(text: &str) -> String {
+    if !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || ".,:_-/".contains(c)) {
+        text.to_owned()
+    } else {
+        format!("'{}'", text.replace('\'', r"'\''"))
+    }
+}

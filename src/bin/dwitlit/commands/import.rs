@@ -5,15 +5,13 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use dwitlit::__command::{
-    JsonImported, Prepared, Source, prepare_import, run_import, send_import, shell_word,
-};
+use dwitlit::__command::{JsonImported, Prepared, Source, prepare_import, run_import, send_import};
 use dwitlit::interchange::{ColumnType, Format, Import, ImportReport, Imported};
 use dwitlit::{Database, Durability, Error, Options, Postgres};
 
 use crate::import_flags::{arguments, with_flags};
 use crate::location::{Location, Missing, NEEDS_FILE, connect};
-use crate::output::{Output, count, note};
+use crate::output::{Output, count, note, shell_word};
 use crate::{files, progress};
 
 #[derive(clap::Args)]

@@ -3,10 +3,10 @@
 use std::io::Write;
 
 use anyhow::Result;
-use dwitlit::__command::{JsonImportInfo, shell_word};
+use dwitlit::__command::JsonImportInfo;
 
 use crate::location::Source;
-use crate::output::{Output, count, printable};
+use crate::output::{Output, count, printable, shell_word};
 use crate::selection::Limit;
 
 #[derive(clap::Args)]

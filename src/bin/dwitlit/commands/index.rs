@@ -1,12 +1,12 @@
 //! `dwitlit index`
 
 use anyhow::Result;
-use dwitlit::__command::{JsonIndex, shell_word};
+use dwitlit::__command::JsonIndex;
 use dwitlit::{IndexDefinition, IndexInfo, IndexType};
 use serde_json::json;
 
 use crate::location::{Location, Missing, Source, connect};
-use crate::output::{Output, count, printable};
+use crate::output::{Output, count, printable, shell_word};
 use crate::progress;
 use crate::selection::Limit;
 
