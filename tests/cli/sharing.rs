@@ -67,7 +67,9 @@ fn a_command_that_fails_on_a_new_file_takes_nothing_from_the_others() {
 #[cfg(target_os = "linux")]
 fn an_index_that_gives_up_waiting_for_another_is_not_left_behind() {
     let shell = Shell::new();
-    shell.ok("set db star");
+    // An index of only a few nodes is complete before it reports any progress.
+    shell.write("rows.csv", String::from_iter((0..20_000).map(|row| format!("n{row}\n"))));
+    shell.ok("import db rows.csv --key n0");
     let db = Options::new().shared(true).open(shell.path("db")).unwrap();
     let mut has_tried = false;
     db.create_index_with_progress(dwitlit::IndexDefinition::key("first", ["id"]), |_| {
