@@ -187,6 +187,16 @@ fn tantivy(folder: &Path, texts: &[Node]) -> Result<Built> {
     Ok(Built { seconds, bytes, best: Box::new(best), count: Box::new(count) })
 }
 
+/// Whether a word of `query` is in about half of the texts, or more.
+fn has_word_of_half(built: &Built, query: &str, texts: usize) -> Result<bool> {
+    for word in query.split([' ', '"']).filter(|word| !["", "OR"].contains(word)) {
+        if (built.count)(word)? * 100 >= texts * 49 {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
 /// The mean time of one of `queries`.
 fn time(built: &Built, queries: &[String]) -> Result<f64> {
     let (started, mut done) = (Instant::now(), 0);
@@ -217,9 +227,11 @@ pub fn run(title: &str, texts: &[Node], settings: &Settings) -> Result<Table> {
                 let answers = queries().map(answer).collect::<Result<Vec<_>>>()?;
                 let expected = expected.get_or_insert_with(|| answers.clone());
                 for ((query, ours), theirs) in queries().zip(expected).zip(answers) {
-                    // tantivy rounds the lengths of texts, and so ranks the same matches differently.
+                    // tantivy rounds the lengths of texts, and FTS5 gives the commonest words less weight.
+                    let ranks_alike =
+                        name != "tantivy" && !has_word_of_half(&built, query, texts.len())?;
                     ensure!(
-                        ours.0 == theirs.0 && (name == "tantivy" || ours.1 == theirs.1),
+                        ours.0 == theirs.0 && (!ranks_alike || ours.1 == theirs.1),
                         "{name} gave other answers to {query}: {theirs:?}, not {ours:?}"
                     );
                 }
