@@ -204,17 +204,16 @@ fn is_empty(db: &Database) -> dwitlit::Result<bool> {
 
 fn open_writer(locking: Locking, path: &Path, missing: Missing<'_>) -> dwitlit::Result<Database> {
     let options = Options::new().create(missing != Missing::Refuse).lock_timeout(patience());
-    let db = options.shared(locking != Locking::Exclusive).open(path)?;
+    let opened = options.shared(locking != Locking::Exclusive).open(path);
     // Only with the lock can a shared writer tell the remains of a crash from a write under way.
-    match is_empty(&db) {
-        Ok(true) | Err(dwitlit::Error::Replaced { .. })
+    let db = match opened.and_then(|db| Ok((is_empty(&db)?, db))) {
+        Ok((true, _)) | Err(dwitlit::Error::Replaced { .. })
             if locking == Locking::SharedUnlessEmpty =>
         {
-            drop(db);
             return open_writer(Locking::Exclusive, path, missing);
         }
-        turn => _ = turn?,
-    }
+        opened => opened?.1,
+    };
     if let Some(unfinished) = db.unfinished() {
         let what = if unfinished.has_torn_commit { "a torn" } else { "an unfinished" };
         note(format_args!(
