@@ -6,7 +6,7 @@ use crate::engine::page::{PageIndex, PageWriter};
 use crate::engine::storage::PAGE_SIZE;
 use crate::error::Result;
 
-/// 64 MiB of them.
+/// About 40 MiB of them.
 const MOST_PLACES: usize = 1 << 23;
 
 #[derive(Default)]
@@ -18,13 +18,46 @@ pub struct Builder {
     places: Places,
 }
 
-/// Where the entries that were given a label have ended up.
+/// Where the entries that were given a label have ended up. An entry's place is where its block
+/// starts, in bytes from page 0.
 #[derive(Default)]
 pub struct Places {
-    /// Each label, with where its entry's block starts, in bytes from page 0.
-    pub labelled: Vec<(u32, u32)>,
-    /// Whether some were too many, or too far in, to be listed.
-    pub is_partial: bool,
+    labels: Vec<u32>,
+    /// The places of the blocks, and how many of the labels belong to each.
+    blocks: Vec<u32>,
+    counts: Vec<u8>,
+    /// Whether they became too many, or lay too far in. Then none is listed.
+    pub is_given_up: bool,
+}
+
+impl Places {
+    pub fn len(&self) -> usize {
+        self.labels.len()
+    }
+
+    /// Each place, with its labels.
+    pub fn iter(&self) -> impl Iterator<Item = (u32, &[u32])> {
+        let mut rest = &self.labels[..];
+        self.blocks
+            .iter()
+            .zip(&self.counts)
+            .map_while(move |(&place, &count)| Some((place, rest.split_off(..usize::from(count))?)))
+    }
+
+    fn add_block(&mut self, place: usize, labels: impl ExactSizeIterator<Item = u32>) {
+        match u32::try_from(place) {
+            Ok(place) if !self.is_given_up && self.len() < MOST_PLACES => {
+                // Doubling would leave up to half of a large list unused.
+                if self.labels.capacity() < self.len() + labels.len() {
+                    self.labels.reserve_exact(self.len() / 8 + 1024);
+                }
+                self.blocks.push(place);
+                self.counts.push(labels.len() as u8);
+                self.labels.extend(labels);
+            }
+            _ => *self = Self { is_given_up: true, ..Self::default() },
+        }
+    }
 }
 
 impl Builder {
@@ -68,14 +101,10 @@ impl Builder {
 
     fn write_page(&mut self, out: &mut PageWriter<'_>, level: usize) -> Result<PageIndex> {
         let cells = out.next_index().0 as usize * PAGE_SIZE + self.levels[level].cells_start();
-        for (label, block) in self.labels.drain(..) {
-            match u32::try_from(cells + block) {
-                Ok(place) if self.places.labelled.len() < MOST_PLACES => {
-                    self.places.labelled.push((label, place))
-                }
-                _ => self.places.is_partial = true,
-            }
+        for block in self.labels.chunk_by(|a, b| a.1 == b.1) {
+            self.places.add_block(cells + block[0].1, block.iter().map(|&(label, _)| label));
         }
+        self.labels.clear();
         out.push(&mut self.levels[level].take())
     }
 

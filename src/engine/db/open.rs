@@ -49,22 +49,27 @@ impl Database {
     }
 
     fn try_writing(mut storage: Arc<dyn Storage>, options: &Options) -> Result<Self> {
-        if creation::is_blank(&*storage)? {
+        let is_new = creation::is_blank(&*storage)?;
+        if is_new {
             storage = create(storage)?;
         }
         let found = recovery::recover(&*storage, None)?;
         let state = Arc::new(State::recovered(&*storage, &found, None)?);
         let version = state.version(found.header)?;
-        // New commits will vouch for what is there. A writer that died may have left a commit
-        // unsynced, and the name may be as new as a compaction or a restored backup.
-        storage.sync()?;
-        if !options.scratch {
+        // A writer that died may have left a commit unsynced, which must be durable before it is read.
+        let must_sync =
+            is_new || found.last.synced < state.commit.end || !found.unfinished().is_empty();
+        if must_sync {
+            storage.sync()?;
             storage.sync_name()?;
         }
 
         let published = Arc::new(Published::new(state.clone()));
         let syncer =
             Syncer::new(options.durability, published.clone(), storage.clone(), state.clone());
+        if !must_sync {
+            syncer.put_off_first_sync(found.last.synced);
+        }
         let syncer = Arc::new(syncer);
         let sharing = options.shared.then(|| Sharing::new(storage.clone(), options.timeout()));
         let mut writer = Box::new(Writer::new(storage, syncer.clone(), options.tuning, state));

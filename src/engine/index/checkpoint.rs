@@ -106,7 +106,9 @@ impl Checkpoint {
             let segments = body.list(|body| {
                 let segment =
                     Segment::decode(body, ordinal, Version::of_features(required_features))?;
-                pages_left = pages_left.checked_sub(segment.page_count())?;
+                for extents in segment.all_extents() {
+                    pages_left = pages_left.checked_sub(extents.page_count)?;
+                }
                 let in_order = last_id < Some(segment.first_id) && segment.last_id < next_id;
                 (ordinal, last_id) = (segment.end_ordinal(), Some(segment.last_id));
                 in_order.then(|| Arc::new(segment))

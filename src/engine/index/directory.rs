@@ -9,11 +9,14 @@
 //! and then one block. It is only a short cut: a key whose bucket was full is left out, with a bit
 //! that sends its look-ups down the tree. So no choice of keys can make anything slower than that.
 
+use std::ops::Range;
+
 use bytemuck::{Pod, Zeroable};
 
 use super::Probe;
 use crate::engine::btree::Places;
 use crate::engine::page::{PageIndex, PageKind, PageWriter, Pages};
+use crate::engine::storage::{prefer_huge_pages, prefetch_item};
 use crate::error::{Checked, Result};
 
 const SLOTS: usize = 12;
@@ -22,6 +25,8 @@ const KEYS_PER_BUCKET: u64 = 9;
 const BUCKETS_PER_PAGE: u64 = 63;
 /// How many buckets are filled in one pass over the keys. It bounds the heap to 8 MiB.
 const BUCKETS_PER_PASS: u64 = BUCKETS_PER_PAGE << 11;
+/// How many keys wait for their buckets side by side.
+const BATCH: usize = 64;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -108,18 +113,10 @@ impl Directory {
 
     /// Writes the directory of a tree whose entries were labelled with their keys' short hashes.
     pub fn write(out: &mut PageWriter<'_>, places: &Places) -> Result<Self> {
-        let buckets = (places.labelled.len() as u64).div_ceil(KEYS_PER_BUCKET).max(1);
+        let buckets = (places.len() as u64).div_ceil(KEYS_PER_BUCKET).max(1);
         let directory = Self { first_page: out.next_index(), buckets };
-        let left_out = if places.is_partial { [0xff; 2] } else { [0; 2] };
         for first in (0..buckets).step_by(BUCKETS_PER_PASS as usize) {
-            let len = (buckets - first).min(BUCKETS_PER_PASS) as usize;
-            let mut pass = vec![Bucket { left_out, ..Bucket::zeroed() }; len];
-            for &(hash, place) in &places.labelled {
-                let number = bucket_number(hash, buckets).wrapping_sub(first);
-                if let Some(bucket) = pass.get_mut(number as usize) {
-                    bucket.insert(hash, place);
-                }
-            }
+            let pass = directory.fill(first..buckets.min(first + BUCKETS_PER_PASS), places);
             for buckets in pass.chunks(BUCKETS_PER_PAGE as usize) {
                 let (mut page, bytes) =
                     (PageKind::Directory.blank(), bytemuck::cast_slice(buckets));
@@ -128,5 +125,35 @@ impl Directory {
             }
         }
         Ok(directory)
+    }
+
+    /// The buckets with these numbers. A tree that is too large for a directory gets a single one,
+    /// which sends every look-up down the tree.
+    fn fill(&self, numbers: Range<u64>, places: &Places) -> Vec<Bucket> {
+        if places.is_given_up {
+            return vec![Bucket { left_out: [0xff; 2], ..Bucket::zeroed() }];
+        }
+        let mut buckets = bytemuck::zeroed_vec::<Bucket>((numbers.end - numbers.start) as usize);
+        prefer_huge_pages(&buckets);
+        let position =
+            |hash| bucket_number(hash, self.buckets).wrapping_sub(numbers.start) as usize;
+        let (count, mut batch, mut len) = (buckets.len(), [(0, 0); BATCH], 0);
+        let mut insert_all = |batch: &[(u32, u32)]| {
+            batch.iter().for_each(|&(hash, _)| prefetch_item(&buckets[position(hash)]));
+            batch.iter().for_each(|&(hash, place)| buckets[position(hash)].insert(hash, place));
+        };
+        for (place, hashes) in places.iter() {
+            for &hash in hashes {
+                // A key of another pass is overwritten, which spares a branch that goes either way.
+                batch[len] = (hash, place);
+                len += usize::from(position(hash) < count);
+                if len == BATCH {
+                    insert_all(&batch);
+                    len = 0;
+                }
+            }
+        }
+        insert_all(&batch[..len]);
+        buckets
     }
 }

@@ -3,11 +3,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::postings::{MAX_KEY, list_key};
+use super::postings::{FULL_CHUNK, MAX_KEY, list_key};
+use super::tournament::Tournament;
 use super::tree::TreeWriter;
 use super::{Index, IndexKind, Part, Posting, Segment, Shortcut, Tree};
 use crate::engine::btree::Cursor;
-use crate::engine::encoding::padded;
 use crate::engine::log::Log;
 use crate::engine::model::NodeId;
 use crate::engine::page::PageWriter;
@@ -42,20 +42,34 @@ impl Policy {
     }
 }
 
-/// Merges neighbouring segments, with the postings whose source passes `keep`.
+/// Merges neighbouring segments, with the postings whose source passes `keep`. It leaves out the
+/// trees that are built `apart`.
 pub fn segments(
     out: PageWriter<'_>,
     log: &Log,
     inputs: &[Arc<Segment>],
+    apart: &[IndexKind],
     keep: impl Fn(NodeId) -> Checked<bool>,
 ) -> Result<Option<Segment>> {
     let Some(first) = inputs.first() else { return Ok(None) };
-    let parts: Vec<_> = inputs.iter().map(|segment| Part::Sealed(segment)).collect();
     let nodes = || inputs.iter().flat_map(|segment| segment.nodes(log));
     log.stored.expect_scan();
-    Segment::write(out, first.first_ordinal, nodes, |out, kind, base| {
-        trees(out, log, &parts, kind, base, &keep)
+    Segment::write(out, first.first_ordinal, nodes, |out, kind, _| {
+        if apart.contains(&kind) { Ok(None) } else { sealed_trees(out, log, inputs, kind, &keep) }
     })
+}
+
+/// Merges one index of neighbouring segments, with the postings whose source passes `keep`.
+pub fn sealed_trees(
+    out: &mut PageWriter<'_>,
+    log: &Log,
+    inputs: &[Arc<Segment>],
+    kind: IndexKind,
+    keep: impl Fn(NodeId) -> Checked<bool>,
+) -> Result<Option<Tree>> {
+    let Some(first) = inputs.first() else { return Ok(None) };
+    let parts: Vec<_> = inputs.iter().map(|segment| Part::Sealed(segment)).collect();
+    trees(out, log, &parts, kind, first.first_id, keep)
 }
 
 /// One part's index, as far as it has been read.
@@ -66,13 +80,13 @@ struct Input<'a> {
 }
 
 impl Input<'_> {
-    /// The start of the next key, which settles most comparisons. Above any key's at the end.
+    /// `None` at the end.
     #[inline]
-    fn head(&self) -> u128 {
-        self.cursor.entry().map_or(u128::MAX, |(key, _)| u128::from_be_bytes(padded(key)))
+    fn key(&self) -> Option<&[u8]> {
+        self.cursor.entry().map(|(key, _)| key)
     }
 
-    /// Passes on the postings of the list `key`, which must all be above `last`.
+    /// Passes on the postings of the list `key`, at which it stands. They must all be above `last`.
     #[inline]
     fn drain(
         &mut self,
@@ -80,7 +94,7 @@ impl Input<'_> {
         last: &mut Option<Posting>,
         mut take: impl FnMut(Posting) -> Result<()>,
     ) -> Result<()> {
-        while let Some((_, chunk)) = self.cursor.entry().filter(|entry| list_key(entry.0) == key) {
+        while let Some((_, chunk)) = self.cursor.entry() {
             for posting in self.index.postings(chunk) {
                 let posting = posting?;
                 if Some(posting) < *last || !(self.ids.0..=self.ids.1).contains(&posting.source) {
@@ -91,7 +105,11 @@ impl Input<'_> {
                     take(posting)?;
                 }
             }
+            let is_last_chunk = chunk.len() < FULL_CHUNK;
             self.cursor.advance(&self.index.pages)?;
+            if is_last_chunk || self.key().map(list_key) != Some(key) {
+                break;
+            }
         }
         Ok(())
     }
@@ -127,27 +145,26 @@ pub fn indexes<'a>(
     let most_keys =
         inputs.iter().fold(0u64, |sum, input| sum.saturating_add(input.index.tree.keys));
     let mut writer = TreeWriter::new(kind, base, most_keys, Shortcut::Directory);
-    let mut heads: Vec<_> = inputs.iter().map(Input::head).collect();
-    let (mut key, mut first_in_line) = (Vec::new(), Vec::new());
-    while let Some(&head) = heads.iter().min() {
-        first_in_line.clear();
-        first_in_line.extend((0..heads.len()).filter(|&input| heads[input] == head));
-        let entries =
-            first_in_line.iter().filter_map(|&at| Some((inputs[at].cursor.entry()?.0, at)));
-        let Some((least, at)) = entries.min() else { break };
+    let mut tournament = Tournament::new(inputs.len(), |input| inputs[input].key());
+    // The list that is being written: its key, and its last posting.
+    let (mut key, mut last) = (None::<Vec<u8>>, None);
+    while let Some(at) = tournament.winner()
+        && let Some(least) = inputs[at].key()
+    {
         if least.len() > MAX_KEY || list_key(least).len() < least.len() {
             return Err(inputs[at].index.malformed().into());
         }
-        least.clone_into(&mut key);
-        writer.start_list(out, &key)?;
-        let mut last = None;
-        for &at in &first_in_line {
-            inputs[at].drain(&key, &mut last, |posting| {
-                let is_kept = posting.source >= base && keep(&key, posting)?;
-                if is_kept { writer.push(out, posting) } else { Ok(()) }
-            })?;
-            heads[at] = inputs[at].head();
+        if key.as_deref() != Some(least) {
+            writer.start_list(out, least)?;
+            least.clone_into(key.get_or_insert_default());
+            last = None;
         }
+        let key = key.as_deref().unwrap_or_default();
+        inputs[at].drain(key, &mut last, |posting| {
+            let is_kept = posting.source >= base && keep(key, posting)?;
+            if is_kept { writer.push(out, posting) } else { Ok(()) }
+        })?;
+        tournament.replay(at, |input| inputs[input].key());
     }
     writer.finish(out)
 }

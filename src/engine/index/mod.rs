@@ -22,6 +22,7 @@ mod search;
 mod segment;
 mod tail;
 pub mod text;
+mod tournament;
 mod tree;
 pub mod user;
 

@@ -1,9 +1,10 @@
 //! Runs: the ranges that the tail is indexed in, each with small B-trees in memory.
 //!
 //! A run's trees are built when a query first needs them, or before that by a thread with time to
-//! spare. Short runs join like the digits of a binary counter, so a program that queries after every
-//! write has few to search, and rebuilds each entry only a logarithmic number of times. Long ones
-//! stay as they are, so no query has much to build.
+//! spare. Short runs join like the digits of a counter, so a program that queries after every
+//! write has few to search, and rebuilds each entry only a logarithmic number of times. Tiny runs
+//! join in pairs. Larger ones join eight at a time, because the next query has to index the
+//! result, and should seldom meet a large one. Long runs stay as they are.
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock};
@@ -22,6 +23,10 @@ use crate::locks::Unpoison;
 /// A run of this many nodes, or of this many bytes to index, no longer changes.
 const LONG: u64 = if cfg!(any(test, fuzzing)) { 1 << 4 } else { 1 << 13 };
 
+/// Runs join in pairs while the newest has fewer nodes than this.
+const TINY: u64 = LONG / 128;
+/// How many larger runs join at a time.
+const WAYS: usize = 8;
 const LONG_BYTES: u64 = 4 << 20;
 
 pub struct Run {
@@ -59,15 +64,21 @@ impl Run {
             last.bytes = last.bytes.saturating_add(bytes);
             run = runs.pop();
         }
-        let mut run = run.unwrap_or_else(|| Arc::new(Self::new(ordinal..end, (id, id), bytes)));
-        while let Some(before) = runs.pop_if(|it| !it.is_long() && it.len() < 2 * run.len()) {
-            run = Arc::new(Self::new(
-                before.ordinals.start..end,
-                (before.ids.0, id),
-                before.bytes.saturating_add(run.bytes),
-            ));
+        runs.push(run.unwrap_or_else(|| Arc::new(Self::new(ordinal..end, (id, id), bytes))));
+        while let Some(first) = Self::first_to_join(runs) {
+            let (start, lowest) = (runs[first].ordinals.start, runs[first].ids.0);
+            let bytes = runs.drain(first..).fold(0, |sum, run| run.bytes.saturating_add(sum));
+            runs.push(Arc::new(Self::new(start..end, (lowest, id), bytes)));
         }
-        runs.push(run);
+    }
+
+    /// Where the newest runs start that should become one, if any should.
+    #[inline]
+    fn first_to_join(runs: &[Arc<Self>]) -> Option<usize> {
+        let newest = runs.last()?.len();
+        let first = runs.len().checked_sub(if newest < TINY { 2 } else { WAYS })?;
+        let are_alike = runs[first].len() < 2 * newest;
+        (are_alike && !runs[first..runs.len() - 1].iter().any(|run| run.is_long())).then_some(first)
     }
 
     fn len(&self) -> u64 {

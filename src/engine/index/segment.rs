@@ -22,6 +22,7 @@ pub struct Segment {
     pub len: u64,
     pub first_id: NodeId,
     pub last_id: NodeId,
+    /// The pages of its columns, and of the trees that have none of their own.
     pub extents: Extents,
     /// Where each node's record starts.
     offsets: Column,
@@ -29,6 +30,8 @@ pub struct Segment {
     ids: Option<Column>,
     /// By [`IndexKind`]. An empty index has no tree.
     pub trees: [Option<Tree>; IndexKind::ALL.len()],
+    /// By [`IndexKind`], for the trees that were built on other threads than the columns.
+    pub own_extents: [Option<Extents>; IndexKind::ALL.len()],
     /// `None` if its relations are not indexed.
     pub relations: Option<Arc<RelationIndex>>,
     guesses: Guesses,
@@ -70,25 +73,33 @@ impl Segment {
             offsets,
             ids,
             trees,
+            own_extents: Default::default(),
             relations: None,
             guesses: Guesses::default(),
         }))
     }
 
     #[inline]
-    pub fn pages<'a>(&'a self, log: &'a Log) -> Pages<'a> {
+    fn pages<'a>(&'a self, log: &'a Log) -> Pages<'a> {
         Pages::in_file(&log.stored, &self.extents)
     }
 
     #[inline]
     pub fn index<'a>(&'a self, log: &'a Log, kind: IndexKind) -> Option<Index<'a>> {
         let tree = self.trees[kind as usize].as_ref()?;
-        Some(Index { kind, pages: self.pages(log), tree, base: self.first_id })
+        let pages = Pages::in_file(&log.stored, self.extents_of(kind));
+        Some(Index { kind, pages, tree, base: self.first_id })
     }
 
-    /// How many pages it has, with those of its relations.
-    pub fn page_count(&self) -> u64 {
-        self.extents.page_count + self.relations.as_ref().map_or(0, |it| it.extents.page_count)
+    #[inline]
+    pub fn extents_of(&self, kind: IndexKind) -> &Extents {
+        self.own_extents[kind as usize].as_ref().unwrap_or(&self.extents)
+    }
+
+    /// All its pages, with those of its relations.
+    pub fn all_extents(&self) -> impl Iterator<Item = &Extents> {
+        let relations = self.relations.as_ref().map(|relations| &relations.extents);
+        [&self.extents].into_iter().chain(self.own_extents.iter().flatten()).chain(relations)
     }
 
     pub fn end_ordinal(&self) -> Ordinal {
@@ -168,7 +179,11 @@ impl Segment {
                 tree.encode(kind, out);
             }
         }
-        put_varint(out, self.relations.is_some().into());
+        let trees_apart =
+            IndexKind::ALL.into_iter().filter(|&kind| self.own_extents[kind as usize].is_some());
+        let trees_apart = trees_apart.fold(0, |bits, kind| bits | 1 << kind.code());
+        put_varint(out, trees_apart | u64::from(self.relations.is_some()));
+        self.own_extents.iter().flatten().for_each(|extents| extents.encode(out));
         if let Some(relations) = &self.relations {
             relations.encode(out);
         }
@@ -193,7 +208,13 @@ impl Segment {
         // Tying the length to real pages bounds every loop over a segment by the size of the file.
         let plausible = len > 0 && last_id <= MAX_NODE_ID && offsets.end(len) <= extents.page_count;
         let (first_id, last_id) = (NodeId(first_id), NodeId(last_id));
-        let relations = if version >= Version::Three && input.varint()? != 0 {
+        // A bit for each part that has pages of its own: 0 for the relations, and a tree's by its kind.
+        let apart = if version >= Version::Three { input.varint()? } else { 0 };
+        let mut own_extents: [_; IndexKind::ALL.len()] = Default::default();
+        for kind in IndexKind::ALL.into_iter().filter(|kind| apart >> kind.code() & 1 == 1) {
+            own_extents[kind as usize] = Some(Extents::decode(input)?);
+        }
+        let relations = if apart & 1 == 1 {
             Some(Arc::new(RelationIndex::decode(input, (first_id, last_id))?))
         } else {
             None
@@ -207,6 +228,7 @@ impl Segment {
             offsets,
             ids,
             trees,
+            own_extents,
             relations,
             guesses: Guesses::default(),
         })

@@ -6,30 +6,29 @@ use crate::error::{Error, Result};
 pub const MAX_LEN: usize = 1024;
 
 #[inline]
-fn is_allowed(byte: u8) -> bool {
+const fn is_allowed(byte: u8) -> bool {
     // '-', '.', '/' and the digits are neighbours in ASCII.
     (byte.wrapping_sub(b'-') < 13) | ((byte | 0x20).wrapping_sub(b'a') < 26) | (byte == b'_')
 }
 
+/// [`is_allowed`] for each byte.
+static ALLOWED: [bool; 256] = {
+    let (mut table, mut byte) = ([false; 256], 0);
+    while byte < 256 {
+        table[byte] = is_allowed(byte as u8);
+        byte += 1;
+    }
+    table
+};
+
 /// Whether every byte is one that ids may hold.
 #[inline]
 pub fn all_allowed(bytes: &[u8]) -> bool {
-    all(bytes, is_allowed)
-}
-
-#[inline]
-fn all(bytes: &[u8], holds: impl Fn(u8) -> bool) -> bool {
-    // Blocks of a fixed size with no early exit compile to vector instructions.
-    let block = |block: &[u8; 16]| block.iter().fold(true, |all, &byte| all & holds(byte));
-    if let Some(last) = bytes.last_chunk() {
-        bytes.as_chunks().0.iter().fold(block(last), |all, next| all & block(next))
-    } else if let (Some(&first), Some(&last)) = (bytes.first_chunk::<8>(), bytes.last_chunk()) {
-        // The two ends of a short id overlap, and so cover it.
-        block(&bytemuck::cast([first, last]))
-    } else if let (Some(&first), Some(&last)) = (bytes.first_chunk::<4>(), bytes.last_chunk()) {
-        block(&bytemuck::cast([first, last, first, last]))
-    } else {
-        bytes.iter().all(|&byte| holds(byte))
+    // A block of a fixed size with no early exit compiles to vector instructions.
+    let block = |block: &[u8; 16]| block.iter().fold(true, |all, &byte| all & is_allowed(byte));
+    match bytes.last_chunk() {
+        Some(last) => block(last) && bytes.as_chunks().0.iter().all(block),
+        None => bytes.iter().all(|&byte| ALLOWED[usize::from(byte)]),
     }
 }
 
@@ -37,8 +36,13 @@ fn all(bytes: &[u8], holds: impl Fn(u8) -> bool) -> bool {
 #[inline]
 #[allow(unsafe_code)]
 pub fn as_text(ids: &[u8]) -> &str {
+    let block = |block: &[u8; 16]| u128::from_ne_bytes(*block) & (u128::MAX / 0xff * 0x80) == 0;
+    let is_ascii = match ids.last_chunk() {
+        Some(last) => block(last) && ids.as_chunks().0.iter().all(block),
+        None => ids.is_ascii(),
+    };
     // SAFETY: ASCII is valid UTF-8. For short text, checking that is several times quicker.
-    if all(ids, |byte| byte.is_ascii()) { unsafe { str::from_utf8_unchecked(ids) } } else { "" }
+    if is_ascii { unsafe { str::from_utf8_unchecked(ids) } } else { "" }
 }
 
 #[inline]

@@ -28,6 +28,40 @@ pub fn pack(source: NodeId, links: &[Link<'_>], out: &mut Vec<u8>) {
     links.iter().for_each(|link| out.extend_from_slice(link.dwitlit_id().as_bytes()));
 }
 
+/// One entry of the table.
+struct Entry {
+    head: u64,
+    /// It means nothing for a general link.
+    distance: u64,
+    /// In bytes.
+    len: usize,
+}
+
+impl Entry {
+    fn decode(table: &[u8]) -> Option<Self> {
+        let mut input = Decoder(table);
+        let head = input.varint()?;
+        let distance = if head % 2 == 1 { input.varint()? } else { 0 };
+        Some(Self { head, distance, len: table.len() - input.0.len() })
+    }
+
+    /// The same, for the usual entry: a head of one byte, and a distance of up to four. It has no
+    /// branch on the link's kind or the distance's length, which a processor could not predict.
+    #[inline(always)]
+    fn short(bytes: &[u8]) -> Option<Self> {
+        let [head, distance @ ..] = *bytes.first_chunk::<5>()?;
+        let word = u64::from(u32::from_le_bytes(distance)) * u64::from(head % 2);
+        let last_bits = !word & 0x8080_8080;
+        if (head >= 0x80) | (last_bits == 0) {
+            return None;
+        }
+        let word = word & (last_bits ^ (last_bits - 1));
+        let distance = (0..4).map(|byte| (word >> (8 * byte) & 0x7f) << (7 * byte)).sum();
+        let distance_len = (last_bits.trailing_zeros() as usize / 8 + 1) * usize::from(head % 2);
+        Some(Self { head: head.into(), distance, len: 1 + distance_len })
+    }
+}
+
 /// A place in a packed list. It borrows nothing, so an iterator can own both it and the bytes.
 #[derive(Clone, Copy, Debug)]
 pub struct Position {
@@ -47,19 +81,19 @@ impl Position {
     }
 
     /// The next link's dwitlit id, as a range of `packed`, and its target.
-    #[inline]
+    #[inline(always)]
     fn step(&mut self, packed: &[u8]) -> Option<(std::ops::Range<usize>, Option<NodeId>)> {
-        let mut table = Decoder(packed.get(self.entry..self.table_end)?);
-        let head = table.varint()?;
-        let len = (head / 2) as usize;
-        let target = match head % 2 {
-            0 => None,
-            _ => Some(NodeId(self.source.0.checked_sub(table.varint().filter(|&d| d > 0)?)?)),
-        };
-        if !(1..=dwitlit_id::MAX_LEN).contains(&len) {
+        let table = packed.get(self.entry..self.table_end).filter(|table| !table.is_empty())?;
+        let entry = Entry::short(&packed[self.entry..]).or_else(|| Entry::decode(table))?;
+        let (len, is_specific) = ((entry.head / 2) as usize, entry.head % 2 == 1);
+        let is_sound = (entry.len <= table.len())
+            & (1..=dwitlit_id::MAX_LEN).contains(&len)
+            & (!is_specific | (entry.distance.wrapping_sub(1) < self.source.0));
+        if !is_sound {
             return None;
         }
-        self.entry = self.table_end - table.0.len();
+        let target = is_specific.then_some(NodeId(self.source.0.wrapping_sub(entry.distance)));
+        self.entry += entry.len;
         self.text += len;
         Some((self.text - len..self.text, target))
     }
@@ -123,3 +157,22 @@ impl<'a> Iterator for Links<'a> {
 }
 
 impl ExactSizeIterator for Links<'_> {}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_short_entry_decodes_like_any_other() {
+        let (mut rng, mut short_ones) = (fastrand::Rng::with_seed(1), 0);
+        for _ in 0..10_000 {
+            let bytes: [u8; 12] = std::array::from_fn(|_| rng.u8(..) & rng.u8(..).max(0x7f));
+            let fields = |entry: Entry| (entry.head, entry.distance, entry.len);
+            if let Some(short) = Entry::short(&bytes) {
+                assert_eq!(Some(fields(short)), Entry::decode(&bytes).map(fields), "{bytes:?}");
+                short_ones += 1;
+            }
+        }
+        assert!(short_ones > 5000);
+    }
+}

@@ -12,8 +12,8 @@ use crate::error::Checked;
 
 use super::List;
 
-/// How many keys ahead of its turn each step of a batch starts loading.
-const LEAD: usize = 8;
+/// How many keys of a batch wait for memory side by side.
+pub const GROUP: usize = 32;
 
 /// A key in an index.
 #[derive(Clone, Copy)]
@@ -124,21 +124,23 @@ impl<'a> Lookup<'a> {
     }
 }
 
-/// Calls `last` on each of `keys` in turn, and `first` and `second` on those that come soon after.
+/// Calls `last` on each of `keys` in turn. Before that, `first` and then `second` are called on a
+/// whole group of them, to prefetch what the next step reads.
+///
+/// A prefetch stalls while the processor looks up an unknown page. Only prefetches that follow each
+/// other closely wait for that side by side, so the steps do not alternate key by key.
 #[inline]
 pub fn pipeline<K: Copy, E>(
-    keys: impl ExactSizeIterator<Item = K>,
+    mut keys: impl ExactSizeIterator<Item = K>,
     (mut first, mut second): (impl FnMut(K), impl FnMut(K)),
     mut last: impl FnMut(K) -> Result<(), E>,
 ) -> Result<(), E> {
-    let (len, mut keys, mut window) = (keys.len(), keys.fuse(), [None; 4 * LEAD]);
-    let slot = |step: usize, behind: usize| (step + 4 * LEAD - behind) % (4 * LEAD);
-    for step in 0..len + 2 * LEAD {
-        window[slot(step, 0)] = keys.next().inspect(|&key| first(key));
-        if let Some(key) = window[slot(step, LEAD)] {
-            second(key);
-        }
-        window[slot(step, 2 * LEAD)].map_or(Ok(()), &mut last)?;
+    let mut group = Vec::with_capacity(GROUP);
+    while keys.len() > 0 {
+        group.extend(keys.by_ref().take(GROUP));
+        group.iter().copied().for_each(&mut first);
+        group.iter().copied().for_each(&mut second);
+        group.drain(..).try_for_each(&mut last)?;
     }
     Ok(())
 }

@@ -5,7 +5,8 @@ use std::fmt;
 use std::num::NonZeroUsize;
 use std::sync::{Arc, OnceLock};
 
-use super::{Inside, Readable, Source, Watch, pipeline};
+use super::lookup::GROUP;
+use super::{Inside, Readable, Source, Watch};
 use crate::engine::log::NodeRecord;
 use crate::engine::model::{CommitNumber, Layout, Node, NodeId, SharedBytes};
 use crate::engine::state::{Cancel, Location, State};
@@ -138,12 +139,21 @@ impl Snapshot {
 
     pub(crate) fn get_each(&self, ids: &[NodeId]) -> Checked<Vec<Option<Node>>> {
         let (state, mut nodes) = (self.state(), Vec::with_capacity(ids.len()));
-        let ahead = (|id| state.prefetch_place(id), |id| state.prefetch_node(id));
-        let get = |id| {
-            nodes.push(state.locate(id)?.map_or(Ok(None), |location| self.get_at(location))?);
-            Ok(())
-        };
-        pipeline(ids.iter().copied(), ahead, get).map(|()| nodes)
+        let mut locations = Vec::with_capacity(GROUP);
+        for group in ids.chunks(GROUP) {
+            group.iter().for_each(|&id| state.prefetch_place(id));
+            for &id in group {
+                locations.push(state.locate(id)?);
+            }
+            for &location in locations.iter().flatten() {
+                state.log.stored.request(location.offset);
+                state.prefetch_record(location);
+            }
+            for location in locations.drain(..) {
+                nodes.push(location.map_or(Ok(None), |location| self.get_at(location))?);
+            }
+        }
+        Ok(nodes)
     }
 
     /// Verifies the rest of a node and lends it out.

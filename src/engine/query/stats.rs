@@ -31,10 +31,8 @@ impl Stats {
         let (counts, file_bytes) = (state.counts, state.log.end().0);
         // The indexes are assumed to keep their present size per node.
         let user_trees = state.indexes.iter().flat_map(|index| index.trees.iter());
-        let relations =
-            state.segments.iter().filter_map(|it| Some(&it.relations.as_ref()?.extents));
-        let trees = state.segments.iter().map(|it| &it.extents);
-        let extents = trees.chain(relations).chain(user_trees.map(|it| &it.extents));
+        let segments = state.segments.iter().flat_map(|segment| segment.all_extents());
+        let extents = segments.chain(user_trees.map(|it| &it.extents));
         // Each extent starts on a page of its own.
         let pages: u64 = extents.map(|it| it.page_count + it.starts.len() as u64).sum();
         let per_node = (pages * PAGE_SIZE as u64) as f64 / state.tail.first_ordinal.0.max(1) as f64;

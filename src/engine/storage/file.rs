@@ -327,6 +327,9 @@ impl Storage for FileStorage {
     }
 
     fn sync_name(&self) -> Result<()> {
+        if self.scratch {
+            return Ok(());
+        }
         let folder = self.path.parent().unwrap_or(&self.path);
         system::sync_folder(folder, &self.file)
             .map_err(|error| Error::io("sync the folder", folder, error))

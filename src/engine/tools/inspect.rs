@@ -235,7 +235,8 @@ fn trees(log: &Log, checkpoint: Offset, out: &mut VecDeque<Piece>) -> Checked<()
         for index in IndexKind::ALL.into_iter().filter_map(|kind| segment.index(log, kind)) {
             let ids = (segment.first_id, segment.last_id);
             out.push_back(
-                shape(&index, index.kind.name(), ids, &segment.extents).unwrap_or_else(damaged),
+                shape(&index, index.kind.name(), ids, segment.extents_of(index.kind))
+                    .unwrap_or_else(damaged),
             );
         }
         let Some(relations) = &segment.relations else { continue };

@@ -11,7 +11,7 @@ use crate::engine::storage::Offset;
 use crate::error::Result;
 
 impl Writer {
-    /// Takes over a file in which recovery found `found`, and which has been synced since.
+    /// Takes over a file in which recovery found `found`. Its last commit must be durable.
     pub fn resume(&mut self, found: &Recovered, version: Version) {
         self.version = version;
         // Neither failure keeps the database from being read, and the first write tries again.

@@ -4,29 +4,33 @@
 //! with each commit. So there is one appender, no commit waits for a whole merge, the heap holds
 //! one queue of pages, and the file changes only during a call that changes the database.
 //!
-//! A segment's trees and its index of relations have pages of their own, so a job builds them side
-//! by side on two threads.
+//! The parts of a segment that have pages of their own can be built side by side, each in a
+//! [`Lane`] with a thread. That is the index of relations, and the large trees of a merge that
+//! the writer waits for. A merge in the background leaves the other cores to the program.
 
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::mpsc::{Receiver, TryRecvError, sync_channel};
 use std::sync::{Arc, Mutex};
-use std::thread;
+use std::thread::{self, Scope};
 
 use super::worker::Worker;
 use super::{Tuning, relations, user_trees};
 use crate::engine::index::relations::RelationIndex;
 use crate::engine::index::user::UserTree;
-use crate::engine::index::{Ordinal, Segment, Shortcut, build, merge};
+use crate::engine::index::{IndexKind, Ordinal, Segment, Shortcut, Tree, build, merge};
 use crate::engine::model::{CommitNumber, NodeId};
-use crate::engine::page::PageWriter;
+use crate::engine::page::{Extents, PageWriter};
 use crate::engine::state::State;
 use crate::engine::storage::{Offset, PageNumber};
 use crate::error::{Error, Result};
 use crate::locks::Unpoison;
 
 /// How many extents a job may be ahead of the writer.
-const QUEUE: usize = 32;
+const QUEUE: usize = 8;
+/// Each of these is about as much work to merge as all the rest of a segment.
+const LARGE_TREES: [IndexKind; 3] =
+    [IndexKind::GeneralBacklinks, IndexKind::SpecificBacklinks, IndexKind::ContentHash];
 
 #[derive(Clone)]
 pub enum Task {
@@ -41,10 +45,11 @@ pub enum Output {
     Finished(Box<Product>),
 }
 
-/// Which of a job's two threads an extent comes from. Each sends its own in order.
+/// Which of a job's threads an extent comes from. Each sends its own in order.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Lane {
-    Trees,
+    Main,
+    Tree(IndexKind),
     Relations,
 }
 
@@ -54,6 +59,8 @@ pub struct Plan {
     pub task: Task,
     /// False for a segment that will be merged before any reader sees it.
     pub indexes_relations: bool,
+    /// Whether the writer does nothing else until the job has ended.
+    pub is_awaited: bool,
     pub tuning: Tuning,
 }
 
@@ -98,27 +105,42 @@ pub struct Placement {
 impl Plan {
     /// Does the work, and hands on each output. It leaves out the entries of removed nodes.
     fn run(&self, state: &State, send: Outlet<'_>) -> Result<()> {
-        let relations = || self.relations(state, send);
         let product = thread::scope(|scope| {
-            let wants_thread = self.indexes_relations && !self.tuning.lockstep;
-            let beside = wants_thread.then(|| {
-                thread::Builder::new().name("dwitlit-index".into()).spawn_scoped(scope, relations)
+            let relations = (self.indexes_relations)
+                .then(|| self.start_lane(scope, move || self.relations(state, send)));
+            let trees = self.trees_apart().iter().map(|&kind| {
+                (kind, self.start_lane(scope, move || self.tree_apart(kind, state, send)))
             });
-            let product = self.trees(state, send)?;
-            let relations = match beside {
-                Some(Ok(thread)) => thread.join().map_err(|_| Error::Aborted)??,
-                // If there is no thread to be had, this one does it all.
-                _ => relations()?,
-            };
-            Ok::<_, Error>(Product { relations, ..product })
+            let trees: Vec<_> = trees.collect();
+            let mut product = self.main_lane(state, send)?;
+            for (kind, finish) in trees {
+                if let (Some((tree, extents)), Some(segment)) = (finish()?, &mut product.segment) {
+                    segment.trees[kind as usize] = Some(tree);
+                    segment.own_extents[kind as usize] = Some(extents);
+                }
+            }
+            product.relations = relations.map_or(Ok(None), |finish| finish())?;
+            Ok::<_, Error>(product)
         })?;
         send(Output::Finished(Box::new(product)))
     }
 
-    fn relations(&self, state: &State, send: Outlet<'_>) -> Result<Option<RelationIndex>> {
-        if !self.indexes_relations {
-            return Ok(None);
+    /// Starts `work` on a thread, and gives a function that waits for it. If there is no thread to
+    /// be had, that function does the work itself.
+    fn start_lane<'scope, T: Send + 'scope>(
+        &self,
+        scope: &'scope Scope<'scope, '_>,
+        work: impl Fn() -> Result<T> + Copy + Send + 'scope,
+    ) -> impl FnOnce() -> Result<T> {
+        let thread = (!self.tuning.lockstep)
+            .then(|| thread::Builder::new().name("dwitlit-index".into()).spawn_scoped(scope, work));
+        move || match thread {
+            Some(Ok(thread)) => thread.join().map_err(|_| Error::Aborted)?,
+            _ => work(),
         }
+    }
+
+    fn relations(&self, state: &State, send: Outlet<'_>) -> Result<Option<RelationIndex>> {
         let mut sink = |extent| send(Output::Extent(Lane::Relations, extent));
         let out = PageWriter::new(self.tuning.extent_shift, &mut sink);
         relations::index(out, state, self.ordinals(state), self.tuning)
@@ -135,8 +157,29 @@ impl Plan {
         }
     }
 
-    fn trees(&self, state: &State, send: Outlet<'_>) -> Result<Product> {
-        let mut sink = |extent| send(Output::Extent(Lane::Trees, extent));
+    /// The trees that get a lane of their own.
+    fn trees_apart(&self) -> &'static [IndexKind] {
+        if self.is_awaited && matches!(self.task, Task::Merge(_)) { &LARGE_TREES } else { &[] }
+    }
+
+    /// Builds one of those. `None` if it is empty.
+    fn tree_apart(
+        &self,
+        kind: IndexKind,
+        state: &State,
+        send: Outlet<'_>,
+    ) -> Result<Option<(Tree, Extents)>> {
+        let Task::Merge(range) = &self.task else { return Ok(None) };
+        let mut sink = |extent| send(Output::Extent(Lane::Tree(kind), extent));
+        let mut out = PageWriter::new(self.tuning.extent_shift, &mut sink);
+        let (inputs, exists) = (&state.segments[range.clone()], |id| state.still_exists(id));
+        let tree = merge::sealed_trees(&mut out, &state.log, inputs, kind, exists)?;
+        Ok(tree.zip(Some(out.finish()?)))
+    }
+
+    /// Builds the columns, the other trees, and those of users' indexes.
+    fn main_lane(&self, state: &State, send: Outlet<'_>) -> Result<Product> {
+        let mut sink = |extent| send(Output::Extent(Lane::Main, extent));
         let (shift, exists) = (self.tuning.extent_shift, |id| state.still_exists(id));
         let (out, mut trees) = (PageWriter::new(shift, &mut sink), Vec::new());
         let segment = match &self.task {
@@ -158,8 +201,8 @@ impl Plan {
                 segment
             }
             Task::Merge(range) => {
-                let segment =
-                    merge::segments(out, &state.log, &state.segments[range.clone()], exists)?;
+                let inputs = &state.segments[range.clone()];
+                let segment = merge::segments(out, &state.log, inputs, self.trees_apart(), exists)?;
                 for index in state.indexes.iter() {
                     for group in index.groups(state.span(range.clone())) {
                         let tree =
@@ -251,9 +294,14 @@ impl Job {
         let starts_in = |lane| {
             self.placed.iter().filter(move |it| it.0 == lane).map(|(_, extent)| extent.first_page)
         };
-        let mut starts = starts_in(Lane::Trees);
+        let mut starts = starts_in(Lane::Main);
         let segment = product.segment.clone().map(|mut segment| {
             segment.extents.place(&mut starts);
+            for (kind, extents) in IndexKind::ALL.into_iter().zip(&mut segment.own_extents) {
+                if let Some(extents) = extents {
+                    extents.place(starts_in(Lane::Tree(kind)));
+                }
+            }
             segment.relations = product.relations.clone().map(|mut relations| {
                 relations.extents.place(starts_in(Lane::Relations));
                 Arc::new(relations)

@@ -106,7 +106,7 @@ impl Writer {
         // A table or an edge list has no specific links, and so no use for those hashes.
         let has_targets = self.draft.counts.specific_links > self.head.counts.specific_links;
         if has_targets || !self.transaction.is_import {
-            self.recent.push(id, node.dwitlit_id, identity.hash);
+            self.recent.push(id, node.dwitlit_id, identity.hash, self.draft.counts.nodes);
         }
         Ok(Stored { id, is_new: true, is_flipped: false })
     }

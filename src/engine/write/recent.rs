@@ -4,28 +4,32 @@
 //! for memory and most of a load's time. But the targets in a load are mostly its own nodes, and for
 //! those one read of this table is enough.
 
-use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::engine::encoding::padded;
 use crate::engine::model::{ContentHash, NodeId};
 use crate::engine::storage::{prefer_huge_pages, prefetch_item};
 
 /// The table starts once a writer has added this many nodes, and grows fourfold.
 const FEWEST: usize = if cfg!(any(test, fuzzing)) { 2 } else { 1 << 9 };
-/// 96 MiB.
-const MOST: usize = if cfg!(any(test, fuzzing)) { 8 } else { 1 << 21 };
+/// 32 MiB.
+const MOST: usize = if cfg!(any(test, fuzzing)) { 8 } else { 1 << 19 };
+/// In a larger database few random targets would be in the table, and merges need its memory.
+const LARGEST_DATABASE: u64 = 1 << 22;
+/// A node with a longer dwitlit id is read from its record.
+const LONGEST_ID: usize = 31;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Entry {
     hash: [u8; 32],
-    /// See [`Recent::digest`].
-    dwitlit_id: [u64; 2],
+    /// The length of the dwitlit id, or 0 if that does not fit.
+    len: u8,
+    dwitlit_id: [u8; LONGEST_ID],
 }
 
+#[derive(Default)]
 pub struct Recent {
     /// A ring, by internal id. Its length is 0 or a power of two.
     entries: Vec<Entry>,
@@ -34,37 +38,12 @@ pub struct Recent {
     added: usize,
     /// How many commits there have been since the last of a load.
     quiet_commits: u32,
-    secret: [u64; 4],
 }
 
 impl Recent {
-    pub fn new() -> Self {
-        let random = RandomState::new();
-        let secret = std::array::from_fn(|word| random.hash_one(word) | 1);
-        Self { entries: Vec::new(), ids: 0..0, added: 0, quiet_commits: 0, secret }
-    }
-
     #[inline]
     fn entry(&self, id: NodeId) -> Option<&Entry> {
         self.has(id).then(|| &self.entries[id.0 as usize & (self.entries.len() - 1)])
-    }
-
-    /// Stands for a dwitlit id of any length. It has 128 bits under a secret key, so no two ids can
-    /// be chosen to agree in it, and none will by chance.
-    #[inline]
-    fn digest(&self, dwitlit_id: &[u8]) -> [u64; 2] {
-        let fold = |a: u64, b: u64| {
-            let product = u128::from(a) * u128::from(b);
-            product as u64 ^ (product >> 64) as u64
-        };
-        let [a, b, c, d] = self.secret;
-        let mix = |[left, right]: [u64; 2], word: [u8; 8]| {
-            let word = u64::from_le_bytes(word);
-            [fold(left ^ word, c), fold(right ^ word, d)]
-        };
-        let start = mix([a, b], (dwitlit_id.len() as u64).to_le_bytes());
-        let last = dwitlit_id.last_chunk().copied().unwrap_or_else(|| padded(dwitlit_id));
-        mix(dwitlit_id.as_chunks().0.iter().copied().fold(start, mix), last)
     }
 
     #[inline]
@@ -82,12 +61,17 @@ impl Recent {
     #[inline]
     pub fn hash(&self, dwitlit_id: &str, id: NodeId) -> Option<ContentHash> {
         let entry = self.entry(id)?;
-        (entry.dwitlit_id == self.digest(dwitlit_id.as_bytes())).then(|| entry.hash.into())
+        let held = &entry.dwitlit_id[..entry.len.into()];
+        (!held.is_empty() && held == dwitlit_id.as_bytes()).then(|| entry.hash.into())
     }
 
-    /// Adds a node whose id is above all so far.
+    /// Adds a node whose id is above all so far, in a database that has this many `nodes`.
     #[inline]
-    pub fn push(&mut self, id: NodeId, dwitlit_id: &str, hash: ContentHash) {
+    pub fn push(&mut self, id: NodeId, dwitlit_id: &str, hash: ContentHash, nodes: u64) {
+        if nodes > LARGEST_DATABASE {
+            *self = Self::default();
+            return;
+        }
         self.added += 1;
         if self.added > self.entries.len().max(FEWEST) && self.entries.len() < MOST {
             self.grow();
@@ -95,8 +79,11 @@ impl Recent {
         let Some(mask) = self.entries.len().checked_sub(1) else { return };
         let start = if id.0 == self.ids.end { self.ids.start } else { id.0 };
         self.ids = start.max(id.0.saturating_sub(mask as u64))..id.0 + 1;
-        let dwitlit_id = self.digest(dwitlit_id.as_bytes());
-        self.entries[id.0 as usize & mask] = Entry { hash: *hash.as_bytes(), dwitlit_id };
+        let held = if dwitlit_id.len() <= LONGEST_ID { dwitlit_id.as_bytes() } else { &[] };
+        let entry = &mut self.entries[id.0 as usize & mask];
+        entry.hash = *hash.as_bytes();
+        entry.len = held.len() as u8;
+        entry.dwitlit_id[..held.len()].copy_from_slice(held);
     }
 
     #[cold]
@@ -119,7 +106,7 @@ impl Recent {
         const A_WHILE: u32 = 1000;
         self.quiet_commits = if is_loading { 0 } else { self.quiet_commits + 1 };
         if self.quiet_commits == A_WHILE {
-            *self = Self::new();
+            *self = Self::default();
         }
     }
 
@@ -136,21 +123,21 @@ mod tests {
 
     #[test]
     fn it_knows_the_last_nodes_by_their_own_names_until_they_are_rolled_back() {
-        let (mut recent, hash) = (Recent::new(), |id: u64| ContentHash::from([id as u8; 32]));
+        let (mut recent, hash) = (Recent::default(), |id: u64| ContentHash::from([id as u8; 32]));
         let known = |recent: &Recent| -> Vec<_> {
             (0..40)
                 .filter(|&id| recent.hash(&format!("n/{id}"), NodeId(id)) == Some(hash(id)))
                 .collect()
         };
-        (0..20).for_each(|id| recent.push(NodeId(id), &format!("n/{id}"), hash(id)));
+        (0..20).for_each(|id| recent.push(NodeId(id), &format!("n/{id}"), hash(id), 1));
         assert_eq!(known(&recent), Vec::from_iter(12..20));
         assert_eq!(recent.hash("n/18", NodeId(19)), None);
         recent.forget_after(Some(NodeId(14)));
         assert_eq!(known(&recent), [12, 13, 14]);
-        recent.push(NodeId(30), "n/30", hash(30));
+        recent.push(NodeId(30), "n/30", hash(30), 1);
         assert_eq!(known(&recent), [30]);
         recent.forget_after(None);
-        recent.push(NodeId(0), "n/0", hash(0));
+        recent.push(NodeId(0), "n/0", hash(0), 1);
         recent.forget_after(None);
         assert!(known(&recent).is_empty());
     }

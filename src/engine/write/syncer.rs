@@ -49,6 +49,8 @@ struct Progress {
     /// The newest state that has been written.
     written: Arc<State>,
     durable: Durable,
+    /// Whether the file and its name are yet to be synced for the first time. See [`Syncer::put_off_first_sync`].
+    owes_first_sync: bool,
     /// The commit and the end of the state that readers see. It never goes back in one file.
     shown: (CommitNumber, Offset),
     syncs_started: u64,
@@ -90,6 +92,7 @@ impl Syncer {
         let progress = Mutex::new(Progress {
             storage,
             durable: Durable::of(&state),
+            owes_first_sync: false,
             shown: (state.commit.number, state.log.end()),
             written: state,
             syncs_started: 0,
@@ -101,6 +104,19 @@ impl Syncer {
         });
         let (sync_ended, owes_receipt) = Default::default();
         Self { durability, published, owner, progress, sync_ended, owes_receipt }
+    }
+
+    /// For a file that was opened without a sync, because its last anchor says that it is durable up
+    /// to `synced`, which covers its last commit.
+    ///
+    /// That was true where the anchor was written. But this may be a fresh copy of that file, or have
+    /// a name that a compaction has only just given it. So nothing is acknowledged, not even a write that
+    /// changes nothing, before the file and its name have been synced once.
+    pub fn put_off_first_sync(&self, synced: Offset) {
+        let mut progress = self.lock();
+        progress.owes_first_sync = true;
+        // A receipt after that offset was never synced itself.
+        progress.durable.end = synced;
     }
 
     /// Fails in a child of `fork`, where locks may be held by threads that do not exist.
@@ -224,9 +240,7 @@ impl Syncer {
     /// Waits until a commit is as durable as the database promises.
     pub fn acknowledge(&self, commit: CommitNumber) -> Result<()> {
         match self.durability {
-            Durability::Synced => {
-                self.sync_until(self.lock(), |progress| progress.durable.commit >= commit)
-            }
+            Durability::Synced => self.sync_until(self.lock(), |progress| progress.covers(commit)),
             Durability::Buffered => Ok(()),
         }
     }
@@ -236,7 +250,7 @@ impl Syncer {
         self.check_process()?;
         let progress = self.lock();
         let commit = progress.written.commit.number;
-        self.sync_until(progress, |progress| progress.durable.commit >= commit)
+        self.sync_until(progress, |progress| progress.covers(commit))
     }
 
     /// Waits until everything done to the file so far is durable, committed or not.
@@ -273,9 +287,11 @@ impl Syncer {
         progress.syncs_started += 1;
         progress = self.gather(progress);
         let (storage, covered) = (Arc::clone(&progress.storage), Arc::clone(&progress.written));
+        let is_first = progress.owes_first_sync;
         drop(progress);
         let started = Instant::now();
-        let synced = storage.sync();
+        let synced =
+            storage.sync().and_then(|()| if is_first { storage.sync_name() } else { Ok(()) });
         progress = self.lock();
         progress.syncs_ended += 1;
         progress.expected = None;
@@ -287,6 +303,7 @@ impl Syncer {
             self.sync_ended.notify_all();
         }
         synced.inspect_err(|error| progress.failure = Some(error.to_string()))?;
+        progress.owes_first_sync = false;
         // Meanwhile another process may have replaced the file, or have synced more of it.
         if !Arc::ptr_eq(&storage, &progress.storage) {
             return Ok(progress);
@@ -317,6 +334,10 @@ impl Syncer {
 }
 
 impl Progress {
+    fn covers(&self, commit: CommitNumber) -> bool {
+        self.durable.commit >= commit && !self.owes_first_sync
+    }
+
     fn check(&self) -> Result<()> {
         if self.is_closed {
             return Err(Error::Closed);

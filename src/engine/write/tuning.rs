@@ -29,7 +29,8 @@ pub struct Tuning {
 impl Default for Tuning {
     fn default() -> Self {
         Self {
-            full_tail: Backlog { changes: 1 << 17, bytes: 48 << 20 },
+            // Two of these just fit arrays of 2^18 entries.
+            full_tail: Backlog { changes: 128_000, bytes: 48 << 20 },
             long_tail: Backlog { changes: 1 << 12, bytes: 2 << 20 },
             extent_shift: 7,
             spill_bytes: 512 << 10,

@@ -84,7 +84,7 @@ impl Writer {
             admission: Admission::default(),
             #[cfg(feature = "import")]
             intake: None,
-            recent: Recent::new(),
+            recent: Recent::default(),
             is_repeating: false,
             scratch: Vec::new(),
             draft: Arc::clone(&head),

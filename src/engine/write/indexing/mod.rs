@@ -62,7 +62,7 @@ impl Writer {
         let tail = self.tail_size();
         if !self.jobs.is_running(Slot::Seal) && tail >= TailSize::Full {
             self.if_permitted(Slot::Seal, tail == TailSize::Overfull, |writer| {
-                writer.start(Task::Seal(Shortcut::Filter))
+                writer.start(Task::Seal(Shortcut::Filter), Patience::Poll)
             })?;
         }
         // An import merges its segments once, at its end.
@@ -72,7 +72,8 @@ impl Writer {
             self.if_permitted(Slot::Merge, is_urgent, |writer| {
                 writer.jobs.segments_changed = false;
                 let policy = if writer.is_loading() { Policy::LOADING } else { Policy::USUAL };
-                writer.start_merge(policy.due(&writer.draft.segments, 0))
+                let due = writer.due_or_to_sweep(policy.due(&writer.draft.segments, 0))?;
+                due.map_or(Ok(()), |segments| writer.start(Task::Merge(segments), Patience::Poll))
             })?;
         }
         Ok(())
@@ -112,25 +113,28 @@ impl Writer {
         })
     }
 
-    /// Starts to merge the segments that are `due`. If none are, it rewrites a segment whose nodes have
-    /// mostly been removed, if there is one.
-    fn start_merge(&mut self, due: Option<Range<usize>>) -> Result<()> {
-        if let Some(segments) = due {
-            return self.start(Task::Merge(segments));
+    /// The segments that are `due` for a merge. If none are, a segment whose nodes have mostly been
+    /// removed, if there is one.
+    fn due_or_to_sweep(&self, due: Option<Range<usize>>) -> Result<Option<Range<usize>>> {
+        if due.is_some() {
+            return Ok(due);
         }
-        match self.draft.segment_to_sweep(self.tuning.long_tail.changes)? {
-            Some(segment) => self.start(Task::Merge(segment..segment + 1)),
-            None => Ok(()),
-        }
+        let segment = self.draft.segment_to_sweep(self.tuning.long_tail.changes)?;
+        Ok(segment.map(|segment| segment..segment + 1))
     }
 
-    fn start(&mut self, task: Task) -> Result<()> {
+    /// Starts a job, which the writer will serve with that `patience`.
+    fn start(&mut self, task: Task, patience: Patience) -> Result<()> {
         self.check_headroom()?;
         if !self.draft.log.pending.is_empty() {
             self.spill()?;
         }
-        let plan =
-            Plan { task, indexes_relations: !self.transaction.is_import, tuning: self.tuning };
+        let plan = Plan {
+            task,
+            indexes_relations: !self.transaction.is_import,
+            is_awaited: patience == Patience::Wait,
+            tuning: self.tuning,
+        };
         self.jobs.insert(Job::start(Arc::new(State::clone(&self.draft)), plan)?);
         Ok(())
     }

@@ -11,7 +11,7 @@ use crate::engine::index::user::Catalog;
 use crate::engine::index::{Backlog, Shortcut};
 use crate::engine::state::State;
 use crate::engine::write::Writer;
-use crate::engine::write::jobs::Task;
+use crate::engine::write::jobs::{Patience, Task};
 use crate::engine::write::recent::Recent;
 use crate::engine::write::warmer::Warmer;
 use crate::error::Result;
@@ -19,8 +19,14 @@ use crate::error::Result;
 impl Writer {
     /// No other seal may be running.
     fn seal_now(&mut self, shortcut: Shortcut) -> Result<()> {
-        self.start(Task::Seal(shortcut))?;
+        self.start(Task::Seal(shortcut), Patience::Wait)?;
         self.finish(Slot::Seal)
+    }
+
+    /// No other merge may be running.
+    fn merge_now(&mut self, segments: Range<usize>) -> Result<()> {
+        self.start(Task::Merge(segments), Patience::Wait)?;
+        self.finish(Slot::Merge)
     }
 
     /// Does the indexing that the last writer left undone. In the background it could be cut short
@@ -31,9 +37,11 @@ impl Writer {
         if self.tail_size() >= TailSize::Full && self.permit() != Permit::OnlyIfUrgent {
             self.seal_now(Shortcut::Filter)?;
         }
-        if self.has_too_many_segments() && self.permit() != Permit::OnlyIfUrgent {
-            self.start_merge(Policy::USUAL.due(&self.draft.segments, 0))?;
-            self.finish(Slot::Merge)?;
+        if self.has_too_many_segments()
+            && self.permit() != Permit::OnlyIfUrgent
+            && let Some(due) = self.due_or_to_sweep(Policy::USUAL.due(&self.draft.segments, 0))?
+        {
+            self.merge_now(due)?;
         }
         self.commit_index()?;
         self.catch_up_indexes()
@@ -80,7 +88,7 @@ impl Writer {
         self.finish(Slot::Seal)?;
         let has_segments = self.has_sealed();
         if has_segments {
-            self.recent = Recent::new();
+            self.recent = Recent::default();
             self.seal_now(Shortcut::Filter)?;
             self.finish(Slot::Merge)?;
         }
@@ -89,8 +97,7 @@ impl Writer {
             if has_segments {
                 let (segments, first_own) = (&writer.draft.segments, writer.head.end_ordinal());
                 let older = segments.partition_point(|it| it.end_ordinal() <= first_own);
-                writer.start(Task::Merge(older..segments.len()))?;
-                writer.finish(Slot::Merge)
+                writer.merge_now(older..segments.len())
             } else if writer.tail_size() >= TailSize::Long {
                 writer.seal_now(Shortcut::Directory)
             } else {
@@ -110,7 +117,7 @@ impl Writer {
     /// Runs jobs until the file is quick to open and to read.
     pub(in crate::engine::write) fn finish_indexing(&mut self) -> Result<()> {
         // The last merge is the largest, and can use the memory.
-        self.recent = Recent::new();
+        self.recent = Recent::default();
         self.without_warmer(|writer| {
             writer.seal_for_closing()?;
             writer.merge_for_closing()
@@ -134,11 +141,8 @@ impl Writer {
         self.finish(Slot::Merge)?;
         // Each merge leaves one segment fewer, or one fewer to sweep. Only a crafted one stays due.
         for _ in 0..2 * self.draft.segments.len() {
-            self.start_merge(self.merge_due_on_closing())?;
-            if !self.jobs.is_running(Slot::Merge) {
-                break;
-            }
-            self.finish(Slot::Merge)?;
+            let Some(due) = self.due_or_to_sweep(self.merge_due_on_closing())? else { break };
+            self.merge_now(due)?;
         }
         Ok(())
     }

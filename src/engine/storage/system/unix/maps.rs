@@ -19,6 +19,11 @@ use crate::locks::Unpoison;
 const LEAST_SPARE: usize = 4 << 20;
 /// The spare room is as large as the file up to this, and from there on an eighth of the file.
 const DOUBLING_UNTIL: usize = 1 << 30;
+/// If this much address space is free, nobody is short of it.
+const PLENTY: usize = 1 << 42;
+/// A map that is outgrown is then replaced by one this many times as large. Each new map has to
+/// fault in and verify its pages again, which a large load would otherwise pay for every gibibyte.
+const AMPLE_GROWTH: usize = 16;
 /// What a writer's heap and threads can come to need. Until the file is large, they need less.
 const MOST_HEADROOM: usize = 384 << 20;
 const LEAST_HEADROOM: usize = 32 << 20;
@@ -62,7 +67,8 @@ impl Maps {
         let region = match &*current {
             Some(region) if region.capacity() >= len => region,
             outgrown => {
-                let larger = match map_with_headroom(file, path, len) {
+                let ample = outgrown.as_ref().and_then(|_| map_amply(file, path, len).ok());
+                let larger = match ample.map_or_else(|| map_with_headroom(file, path, len), Ok) {
                     // Reading, and writing a little, need far less heap.
                     Err(_) if outgrown.is_none() => {
                         let _headroom = headroom(file, len, LEAST_HEADROOM)?;
@@ -91,6 +97,12 @@ impl Maps {
 /// Holds address space for the heap, while a file of `len` bytes is mapped.
 fn headroom(file: &File, len: usize, most: usize) -> io::Result<impl Sized> {
     reserve(file, len.saturating_mul(16).clamp(1, most))
+}
+
+/// Maps many times the file's length, unless address space is limited.
+fn map_amply(file: &File, path: &Arc<Path>, len: usize) -> io::Result<Arc<Region>> {
+    let _plenty = reserve(file, PLENTY)?;
+    map(file, path, len.saturating_mul(AMPLE_GROWTH))
 }
 
 /// Maps as much spare room as leaves address space for the heap.

@@ -87,11 +87,15 @@ pub fn sync_all(file: &File) -> io::Result<()> {
 
 /// Makes the names in `folder`, which holds `file`, durable.
 pub fn sync_folder(folder: &Path, file: &File) -> io::Result<()> {
+    use ErrorKind::{InvalidInput, NotADirectory, NotFound, PermissionDenied};
     match File::open(folder).and_then(|folder| sync_all(&folder)) {
-        // A folder that may be entered but not read cannot be opened, and some file systems
-        // have no call to sync one.
+        // A folder that may be entered but not read cannot be opened, nor one that has been moved
+        // since. And some file systems have no call to sync one.
         Err(error)
-            if matches!(error.kind(), ErrorKind::PermissionDenied | ErrorKind::InvalidInput) =>
+            if matches!(
+                error.kind(),
+                PermissionDenied | NotFound | NotADirectory | InvalidInput
+            ) =>
         {
             extras::sync_file_system(file)
         }
