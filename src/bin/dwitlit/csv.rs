@@ -6,8 +6,8 @@ use anyhow::Result;
 use dwitlit::__command::quoted_cell;
 use dwitlit::{SqlValue, unescape_name};
 
-use crate::location::Nodes;
 use crate::output;
+use crate::reader::Nodes;
 
 /// A value without quotes.
 pub fn plain(value: &SqlValue) -> String {

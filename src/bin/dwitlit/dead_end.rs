@@ -5,8 +5,8 @@
 use dwitlit::{Place, Reached};
 
 use crate::labels;
-use crate::location::Reader;
 use crate::output::name;
+use crate::reader::Reader;
 use crate::steps::Steps;
 
 /// How many places a variant of the walk may visit.

@@ -2,8 +2,8 @@
 
 use dwitlit::{IndexQuery, IndexValue};
 
-use crate::location::Reader;
 use crate::output::printable;
+use crate::reader::Reader;
 
 /// In the order of an index.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]

@@ -6,8 +6,8 @@ use std::collections::BTreeMap;
 use dwitlit::__command::looked_up_label;
 use dwitlit::{Node, NodeQuery, unescape_name};
 
-use crate::location::Reader;
 use crate::output::shell_word;
+use crate::reader::Reader;
 
 /// How many nodes are read from each end of a listing. It is one page of a server's.
 const SAMPLE: usize = 1000;

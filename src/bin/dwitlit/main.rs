@@ -12,6 +12,7 @@ mod location;
 mod names;
 mod output;
 mod progress;
+mod reader;
 mod relations;
 mod selection;
 mod signals;

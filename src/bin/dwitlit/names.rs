@@ -6,8 +6,8 @@ use anyhow::{Result, ensure};
 use dwitlit::__command::{looked_up, looked_up_label};
 use dwitlit::{LinkTarget, Node, NodeId, NodeQuery, Place};
 
-use crate::location::Reader;
 use crate::output::{name, note};
+use crate::reader::Reader;
 
 /// An argument that may be written as `star@7`, and so may contradict the database.
 #[derive(Clone)]

@@ -2,8 +2,8 @@
 
 use dwitlit::{NodeQuery, Relations};
 
-use crate::location::Reader;
 use crate::output::{name, note};
+use crate::reader::Reader;
 use crate::{labels, names};
 
 #[derive(clap::Args)]

@@ -4,9 +4,9 @@ use anyhow::{Result, bail};
 use dwitlit::{IndexQuery, IndexValue, LinkTarget, Node, NodeId, NodeQuery, SearchQuery};
 
 use crate::key_types::{finds_any, mismatch};
-use crate::location::Reader;
 use crate::names::{self, Claimed};
 use crate::output::note;
+use crate::reader::Reader;
 
 #[derive(clap::Args)]
 pub struct Bounds {

@@ -7,8 +7,8 @@ use dwitlit::__command::JsonPlace;
 use dwitlit::{Place, Reached, Walk};
 
 use crate::dead_end::{DeadEnd, NoPath};
-use crate::location::Reader;
 use crate::output::{Output, name, note};
+use crate::reader::Reader;
 use crate::{labels, names, relations};
 
 #[derive(Clone, PartialEq, clap::Args)]

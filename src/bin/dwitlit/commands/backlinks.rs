@@ -5,9 +5,9 @@ use std::io::Write;
 use anyhow::Result;
 use dwitlit::{Backlink, LinkTarget};
 
-use crate::location::Source;
 use crate::names::{self, Claimed};
 use crate::output::{Output, summary};
+use crate::reader::Source;
 use crate::selection::Limit;
 
 #[derive(clap::Args)]

@@ -5,8 +5,8 @@ use std::io::Write;
 use anyhow::Result;
 use dwitlit::__command::JsonMember;
 
-use crate::location::Source;
 use crate::output::{Output, name};
+use crate::reader::Source;
 use crate::relations::Labels;
 use crate::selection::Limit;
 

@@ -4,9 +4,10 @@ use anyhow::Result;
 use dwitlit::NodeId;
 use serde_json::json;
 
-use crate::location::{Location, Missing, no_such_node};
+use crate::location::{Location, Missing};
 use crate::names::{self, Claimed};
 use crate::output::Output;
+use crate::reader::no_such_node;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -9,9 +9,10 @@ use anyhow::{Context, Result, bail, ensure};
 use dwitlit::interchange::ImportInfo;
 use dwitlit::{Error, NodeId, NodeQuery, Place, interchange};
 
-use crate::location::{Location, Nodes, Reader, Source};
+use crate::location::Location;
 use crate::names::{self, Claimed, internal_id};
 use crate::output::{Escaping, Output, count, note};
+use crate::reader::{Nodes, Reader, Source};
 use crate::selection::{Limit, Selection};
 use crate::steps::Steps;
 use crate::{csv, files, progress};

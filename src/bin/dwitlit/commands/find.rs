@@ -3,8 +3,8 @@
 use anyhow::Result;
 use dwitlit::{IndexQuery, NodeQuery};
 
-use crate::location::Source;
 use crate::output::Output;
+use crate::reader::Source;
 use crate::selection::{Bounds, Filters, Limit};
 
 #[derive(clap::Args)]

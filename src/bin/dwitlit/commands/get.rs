@@ -6,9 +6,9 @@ use anyhow::{Context, Result, ensure};
 use dwitlit::__command::looked_up;
 use dwitlit::{Node, NodeQuery, unescape_name};
 
-use crate::location::{Reader, Source};
 use crate::names;
 use crate::output::{self, Output, note};
+use crate::reader::{Reader, Source};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

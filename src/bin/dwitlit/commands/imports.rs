@@ -5,8 +5,8 @@ use std::io::Write;
 use anyhow::Result;
 use dwitlit::__command::JsonImportInfo;
 
-use crate::location::Source;
 use crate::output::{Output, count, printable, shell_word};
+use crate::reader::Source;
 use crate::selection::Limit;
 
 #[derive(clap::Args)]

@@ -5,9 +5,10 @@ use dwitlit::__command::JsonIndex;
 use dwitlit::{IndexDefinition, IndexInfo, IndexType};
 use serde_json::json;
 
-use crate::location::{Location, Missing, Source, connect};
+use crate::location::{Location, Missing, connect};
 use crate::output::{Output, count, printable, shell_word};
 use crate::progress;
+use crate::reader::Source;
 use crate::selection::Limit;
 
 pub const EXAMPLES: &str = "Examples:

@@ -3,8 +3,8 @@
 use anyhow::Result;
 use dwitlit::NodeQuery;
 
-use crate::location::Source;
 use crate::output::Output;
+use crate::reader::Source;
 use crate::selection::{Limit, Selection};
 
 #[derive(clap::Args)]

@@ -7,8 +7,8 @@ use anyhow::Result;
 use dwitlit::{Change, ChangeKind, interchange};
 use serde_json::json;
 
-use crate::location::Source;
 use crate::output::{Output, summary};
+use crate::reader::Source;
 use crate::selection::Limit;
 
 /// The end of the year 9999, past which a time cannot be written down.

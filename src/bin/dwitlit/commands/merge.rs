@@ -4,9 +4,10 @@ use anyhow::Result;
 use dwitlit::NodeId;
 use serde_json::json;
 
-use crate::location::{Location, Missing, Reader, connect};
+use crate::location::{Location, Missing, connect};
 use crate::names::{self, Claimed};
 use crate::output::{Output, count};
+use crate::reader::Reader;
 use crate::{files, progress};
 
 #[derive(clap::Args)]

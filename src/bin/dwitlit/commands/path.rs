@@ -6,9 +6,9 @@ use anyhow::{Result, ensure};
 use dwitlit::__command::JsonPlace;
 use dwitlit::{Place, Reached};
 
-use crate::location::Source;
 use crate::names::{self, Claimed};
 use crate::output::{Output, name};
+use crate::reader::Source;
 use crate::selection::Limit;
 use crate::steps::{self, Steps};
 

@@ -3,9 +3,9 @@
 use anyhow::Result;
 use dwitlit::Place;
 
-use crate::location::Source;
 use crate::names::{self, Claimed};
 use crate::output::Output;
+use crate::reader::Source;
 use crate::selection::Limit;
 use crate::steps::{self, Steps};
 

@@ -7,9 +7,10 @@ use dwitlit::__command::strict;
 use dwitlit::{NodeId, NodeQuery, Removal};
 use serde_json::json;
 
-use crate::location::{Location, Missing, Reader, connect, no_such_node};
+use crate::location::{Location, Missing, connect};
 use crate::names::{self, Claimed};
 use crate::output::{Output, count, note};
+use crate::reader::{Reader, no_such_node};
 use crate::selection::Selection;
 
 #[derive(clap::Args)]

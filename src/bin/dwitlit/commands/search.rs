@@ -9,8 +9,8 @@ use dwitlit::{Node, SearchHit, Snippet};
 use serde_json::json;
 
 use crate::labels;
-use crate::location::Source;
 use crate::output::{Output, name, printable};
+use crate::reader::Source;
 use crate::selection::{self, Limit};
 
 #[derive(clap::Args)]

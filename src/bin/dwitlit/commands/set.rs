@@ -9,9 +9,10 @@ use anyhow::{Context, Result, anyhow};
 use dwitlit::{Link, NodeId, Store};
 use serde_json::json;
 
-use crate::location::{Location, Missing, connect, no_such_node};
+use crate::location::{Location, Missing, connect};
 use crate::names;
 use crate::output::Output;
+use crate::reader::no_such_node;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

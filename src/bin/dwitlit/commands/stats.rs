@@ -3,8 +3,8 @@
 use anyhow::Result;
 use serde_json::{Map, Value};
 
-use crate::location::Source;
 use crate::output::Output;
+use crate::reader::Source;
 
 #[derive(clap::Args)]
 #[command(after_help = "Reclaimable bytes are an estimate of what `dwitlit compact` would free.

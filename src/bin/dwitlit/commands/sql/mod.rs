@@ -13,8 +13,8 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use dwitlit::{Cancel, Client, Error, Snapshot, Sql, SqlRows, SqlValue};
 
-use crate::location::{Reader, Source};
 use crate::output::Output;
+use crate::reader::{Reader, Source};
 use crate::selection::Limit;
 use directive::Directive;
 use table::Table;

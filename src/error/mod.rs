@@ -1,11 +1,15 @@
-//! The crate's error type, and the lighter one that the read path uses inside.
+//! The crate's error type.
+
+mod damage;
+mod refusal;
 
 use std::fmt::Display;
 use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::engine::model::{CommitNumber, NodeId};
-use crate::engine::storage::Offset;
+pub(crate) use damage::{Checked, Damage};
+pub(crate) use refusal::Refusal;
 
 /// The result of a database call.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -455,92 +459,4 @@ pub fn printable(text: &str) -> String {
     let escape =
         |c: char| if c.is_control() { c.escape_debug().to_string() } else { c.to_string() };
     text.chars().map(escape).collect()
-}
-
-/// An error that every read through some handle has to give, and so can be made again and again.
-pub(crate) enum Refusal {
-    Closed,
-    Replaced,
-    Corrupt { offset: u64, reason: String },
-    Unsupported { needs: String },
-    Io { action: &'static str, kind: io::ErrorKind, message: String },
-}
-
-impl Refusal {
-    pub fn of(error: &Error) -> Self {
-        match error {
-            Error::Closed => Self::Closed,
-            Error::Replaced { .. } | Error::NotADatabase { .. } => Self::Replaced,
-            Error::Corrupt { offset, reason, .. } => {
-                Self::Corrupt { offset: *offset, reason: reason.clone() }
-            }
-            Error::Unsupported { needs, .. } => Self::Unsupported { needs: needs.clone() },
-            Error::Io { action, source, .. } => {
-                Self::Io { action, kind: source.kind(), message: source.to_string() }
-            }
-            other => {
-                Self::Io { action: "read", kind: io::ErrorKind::Other, message: other.to_string() }
-            }
-        }
-    }
-
-    #[cold]
-    pub fn error(&self, path: &Path) -> Error {
-        let path = path.to_owned();
-        match self {
-            Self::Closed => Error::Closed,
-            Self::Replaced => Error::Replaced { path },
-            Self::Corrupt { offset, reason } => {
-                Error::Corrupt { path, offset: *offset, reason: reason.clone() }
-            }
-            Self::Unsupported { needs } => Error::Unsupported { path, needs: needs.clone() },
-            Self::Io { action, kind, message } => {
-                Error::io(action, path, io::Error::new(*kind, message.clone()))
-            }
-        }
-    }
-}
-
-/// [`Error::Corrupt`] without the heap, so that results on the read path stay small.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Damage {
-    pub offset: Offset,
-    pub reason: &'static str,
-}
-
-/// The result of reading bytes that may be damaged.
-pub(crate) type Checked<T> = Result<T, Damage>;
-
-impl Damage {
-    /// Not damage, but how a cancelled read leaves the loops that return [`Checked`]. It converts to
-    /// [`Error::Interrupted`].
-    pub const INTERRUPTED: Self = Self { offset: Offset(u64::MAX), reason: "interrupted" };
-
-    /// Likewise, how a graph says that the names which it has met fill [`MOST_NAME_BYTES`](Self::MOST_NAME_BYTES).
-    pub const TOO_MANY_NAMES: Self = Self { offset: Offset(u64::MAX), reason: "too many names" };
-    pub const MOST_NAME_BYTES: usize = 3 << 30;
-
-    pub fn at(offset: Offset, reason: &'static str) -> Self {
-        Self { offset, reason }
-    }
-
-    #[cold]
-    pub fn in_file(self, file: &Path) -> Error {
-        Error::from(self).in_file(file)
-    }
-}
-
-impl From<Damage> for Error {
-    #[cold]
-    fn from(damage: Damage) -> Self {
-        if damage == Damage::INTERRUPTED {
-            return Self::Interrupted;
-        } else if damage == Damage::TOO_MANY_NAMES {
-            let (what, limit) =
-                ("the memory for a graph's names".into(), Damage::MOST_NAME_BYTES as u64);
-            return Self::LimitExceeded { what, actual: limit + 1, limit };
-        }
-        let Damage { offset, reason } = damage;
-        Self::Corrupt { path: PathBuf::new(), offset: offset.0, reason: reason.to_owned() }
-    }
 }
