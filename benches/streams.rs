@@ -17,8 +17,8 @@ use dwitlit::interchange::Import;
 use dwitlit::{Database, Readable};
 
 const SIZES: [u64; 2] = [1_000_000, 10_000_000];
-/// The time of the quickest counts.
-const RUNS: usize = 2;
+/// The median time counts, and the largest heap.
+const RUNS: usize = 3;
 
 #[derive(Clone, Copy)]
 enum Kind {
@@ -91,9 +91,9 @@ fn measure(kind: Kind, rows: u64) -> Result<[Cost; 2]> {
     let mut import = kind.options();
     import.name = Some("rows".into());
     import.replace = true;
-    let mut costs = [Cost { seconds: f64::INFINITY, heap: 0.0, file_bytes: 0.0 }; 2];
+    let mut runs = [Vec::new(), Vec::new()];
     for _ in 0..RUNS {
-        for (input, cost) in [&first, &edited].into_iter().zip(&mut costs) {
+        for (input, costs) in [&first, &edited].into_iter().zip(&mut runs) {
             let started = Instant::now();
             let heap = heap::peak_of(|| {
                 let db = Database::open(&output)?;
@@ -102,13 +102,16 @@ fn measure(kind: Kind, rows: u64) -> Result<[Cost; 2]> {
                 ensure!(db.stats().nodes.abs_diff(rows) < rows / 1000);
                 Ok(())
             })?;
-            cost.seconds = cost.seconds.min(started.elapsed().as_secs_f64());
-            cost.heap = cost.heap.max(heap);
-            cost.file_bytes = output.metadata()?.len() as f64;
+            let seconds = started.elapsed().as_secs_f64();
+            costs.push(Cost { seconds, heap, file_bytes: output.metadata()?.len() as f64 });
         }
         std::fs::remove_file(&output)?;
     }
-    Ok(costs)
+    Ok(runs.map(|mut costs| {
+        costs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+        let heap = costs.iter().fold(0.0, |most, cost| cost.heap.max(most));
+        Cost { heap, ..costs[RUNS / 2] }
+    }))
 }
 
 fn main() -> Result<()> {

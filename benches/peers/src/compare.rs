@@ -223,7 +223,7 @@ impl Round<'_> {
 }
 
 /// Takes the files in a folder out of the page cache.
-fn evict(folder: &Path) -> Result<()> {
+pub fn evict(folder: &Path) -> Result<()> {
     for entry in folder.read_dir()? {
         let file = File::open(entry?.path())?;
         file.sync_all()?;

@@ -5,6 +5,7 @@ mod engines;
 mod fields;
 #[path = "../../support/heap.rs"]
 mod heap;
+mod large;
 mod processes;
 mod report;
 mod scale;
@@ -61,6 +62,8 @@ enum Part {
     Threads,
     Processes,
     Scale,
+    /// One load of a hundred times as many nodes. It needs 40 GB of disk, and runs only if it is named.
+    Large,
 }
 
 impl Settings {
@@ -111,6 +114,7 @@ fn main() -> Result<()> {
             Part::Threads => threads::run(&settings)?,
             Part::Processes => println!("{}", processes::run(&settings)?),
             Part::Scale => scale::run(&settings)?,
+            Part::Large => large::run(&settings)?,
         }
     }
     Ok(())

@@ -57,6 +57,26 @@ fn load(folder: &Path, nodes: &[Node], figures: &mut Figures) -> Result<()> {
     Ok(())
 }
 
+type Set = fn(&mut Database, &[Node], &mut Digest) -> Result<()>;
+
+/// Opens, calls `set` for each commit, and closes.
+fn load_with(set: Set, folder: &Path, nodes: &[Node]) -> Result<()> {
+    let mut db = dwitlit::database(folder, Mode::Synced)?;
+    nodes.chunks(BATCH).try_for_each(|batch| set(&mut db, batch, &mut Digest::default()))
+}
+
+/// Counting the heap slows only allocations, of which a load makes few.
+fn load_in_batches(folder: &Path, nodes: &[Node], figures: &mut Figures) -> Result<()> {
+    let started = Instant::now();
+    let heap = heap::peak_of(|| load_with(Engine::set_batch, folder, nodes))?;
+    let per_node = started.elapsed().as_secs_f64() / nodes.len() as f64;
+    figures.extend([
+        ("load with one call for each commit, per node", Seconds, per_node),
+        ("peak heap meanwhile, merges included", Bytes, heap),
+    ]);
+    Ok(())
+}
+
 /// Loads in batches, with 50 single commits after each, and a reader running throughout.
 fn latency(folder: &Path, nodes: &[Node], figures: &mut Figures) -> Result<()> {
     let (mut db, done) = (dwitlit::database(folder, Mode::Synced)?, AtomicBool::new(false));
@@ -132,14 +152,9 @@ fn compaction(folder: &Path, figures: &mut Figures) -> Result<()> {
     Ok(())
 }
 
-/// Creates an index of each kind on `count` records.
-fn indexing(folder: &Path, count: usize, figures: &mut Figures) -> Result<()> {
-    let mut db = dwitlit::database(folder, Mode::Synced)?;
-    fields::records(count)
-        .chunks(BATCH)
-        .try_for_each(|batch| db.set(batch, &mut Digest::default()))?;
-    drop(db);
-    let db = dwitlit::database(folder, Mode::Synced)?;
+/// Creates an index of each kind on the records in `folder`, and drops it again.
+fn indexing(folder: &Path) -> Result<Figures> {
+    let (db, mut figures) = (dwitlit::database(folder, Mode::Synced)?, Figures::new());
     for (name, definition) in [
         (
             "creating a unique index, beside a writer",
@@ -159,7 +174,9 @@ fn indexing(folder: &Path, count: usize, figures: &mut Figures) -> Result<()> {
             ("peak heap meanwhile", Bytes, heap),
         ]);
     }
-    Ok(())
+    db.drop_index("key")?;
+    db.drop_index("text")?;
+    Ok(figures)
 }
 
 fn small_commits(settings: &Settings) -> Result<()> {
@@ -189,28 +206,39 @@ fn small_commits(settings: &Settings) -> Result<()> {
     Ok(())
 }
 
+/// Every figure for one size.
+fn round(nodes: &[Node], settings: &Settings) -> Result<Figures> {
+    let mut figures = Figures::new();
+    load(settings.scratch()?.path(), nodes, &mut figures)?;
+    load_in_batches(settings.scratch()?.path(), nodes, &mut figures)?;
+    let folder = settings.scratch()?;
+    latency(folder.path(), nodes, &mut figures)?;
+    compaction(folder.path(), &mut figures)?;
+    drop(folder);
+    memory(settings.scratch()?.path(), nodes, &mut figures)?;
+    Ok(figures)
+}
+
+/// The median of each figure that `measure` gives.
+fn medians(settings: &Settings, measure: impl Fn() -> Result<Figures>) -> Result<Figures> {
+    let rounds = (0..settings.rounds).map(|_| measure()).collect::<Result<Vec<_>>>()?;
+    let rows = rounds[0].iter().enumerate();
+    Ok(Vec::from_iter(rows.map(|(row, &(name, unit, _))| {
+        (name, unit, median(rounds.iter().map(|round| round[row].2)))
+    })))
+}
+
 pub fn run(settings: &Settings) -> Result<()> {
     let mut columns = Vec::new();
     for count in [settings.nodes, settings.nodes * 10] {
         eprintln!("scale: {count} nodes");
-        let (nodes, mut figures) = (workload::seeded(count), Figures::new());
-        let mut loads = Vec::new();
-        for _ in 0..settings.rounds {
-            let mut round = Figures::new();
-            load(settings.scratch()?.path(), &nodes, &mut round)?;
-            loads.push(round);
-        }
-        let medians = loads[0].iter().enumerate();
-        figures.extend(medians.map(|(row, &(name, unit, _))| {
-            (name, unit, median(loads.iter().map(|load| load[row].2)))
-        }));
-        let folder = settings.scratch()?;
-        latency(folder.path(), &nodes, &mut figures)?;
-        compaction(folder.path(), &mut figures)?;
-        drop(folder);
-        memory(settings.scratch()?.path(), &nodes, &mut figures)?;
+        let nodes = workload::seeded(count);
+        let mut figures = medians(settings, || round(&nodes, settings))?;
         drop(nodes);
-        indexing(settings.scratch()?.path(), count, &mut figures)?;
+        let (folder, records) = (settings.scratch()?, fields::records(count));
+        load_with(Engine::set_batch, folder.path(), &records)?;
+        drop(records);
+        figures.extend(medians(settings, || indexing(folder.path()))?);
         columns.push(figures);
     }
     println!(
