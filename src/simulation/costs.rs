@@ -119,13 +119,6 @@ fn a_small_commit_is_one_write_one_sync_and_a_receipt_also_after_a_rollback() {
 }
 
 #[test]
-fn every_opening_syncs_the_name_since_the_file_may_have_just_been_restored() {
-    let disk = Disk::holding(super::sample_file(1));
-    let _db = Database::writing(disk.open(), &Options::new()).unwrap();
-    assert_eq!(disk.lock().calls, [Call::Sync, Call::SyncName]);
-}
-
-#[test]
 fn a_rollback_keeps_the_room_that_it_made_in_the_tail() {
     let db = Database::in_memory();
     let grows = |nodes: std::ops::Range<u32>| {
@@ -208,4 +201,41 @@ fn a_load_is_merged_seldom_and_left_as_one_segment() {
     drop(db);
     let closed = Database::following(disk.open()).unwrap().snapshot().unwrap();
     assert_eq!((most_segments >= 7, closed.state().segments.len()), (true, 1));
+}
+
+#[test]
+fn a_closed_file_opens_without_a_sync_and_has_one_before_anything_is_acknowledged() {
+    let disk = Disk::holding(Vec::new());
+    let open = |durability| Database::writing(disk.open(), &Options::new().durability(durability));
+    let set = |db: &Database, data: &[u8]| db.set_data_node("a", &[], data, None).unwrap();
+    let calls = || std::mem::take(&mut disk.lock().calls);
+    set(&open(Durability::Synced).unwrap(), b"old");
+    calls();
+
+    open(Durability::Synced).unwrap().close().unwrap();
+    assert_eq!(calls(), []);
+
+    let db = open(Durability::Synced).unwrap();
+    set(&db, b"old");
+    assert_eq!(calls(), [Call::Sync, Call::SyncName]);
+    set(&db, b"old");
+    assert_eq!(calls(), []);
+    drop(db);
+
+    set(&open(Durability::Synced).unwrap(), b"new");
+    assert_eq!(calls()[..3], [Call::Write, Call::Sync, Call::SyncName]);
+
+    open(Durability::Buffered).unwrap().sync().unwrap();
+    assert_eq!(calls(), [Call::Sync, Call::SyncName]);
+}
+
+#[test]
+fn the_first_commit_after_opening_does_not_vouch_for_a_receipt_that_was_never_synced() {
+    let disk = Disk::holding(Vec::new());
+    let open = || Database::writing(disk.open(), &Options::new()).unwrap();
+    open().set_data_node("old", &[], b"", None).unwrap();
+    let before_receipt = log::recovery::recover(&*disk.open(), None).unwrap().last.commit_end;
+    let db = open();
+    db.set_data_node("new", &[], b"", None).unwrap();
+    assert_eq!(db.snapshot().unwrap().state().commit.synced, before_receipt);
 }

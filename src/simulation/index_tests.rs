@@ -71,7 +71,7 @@ fn filling_an_index_from_its_parents_trees_hides_none_of_the_parents_newer_membe
 
 /// Replacing nodes one for one leads to merged trees that start alike and have as many entries.
 #[test]
-fn what_was_vacant_in_one_tree_is_not_skipped_in_the_tree_that_replaces_it() {
+fn what_was_removed_in_one_tree_is_not_skipped_in_the_tree_that_replaces_it() {
     for tail_limit in 1..=16 {
         let db = sealing_after(tail_limit);
         db.create_index(IndexDefinition::key("data", ["data"])).unwrap();

@@ -6,7 +6,7 @@ use super::wire::malformed;
 use crate::engine::encoding::Decoder;
 use crate::engine::log::ledger::Step;
 use crate::engine::log::origin::Stamp;
-use crate::engine::query::lineage::Lineage;
+use crate::engine::query::lineage::{self, Lineage};
 use crate::engine::state::State;
 use crate::error::Checked;
 use crate::{IndexDefinition, Result};
@@ -60,7 +60,7 @@ impl Page {
         Ok(Self {
             steps,
             has: has_each(state, &ask.stamps)?,
-            roots: Lineage::roots(state)?,
+            roots: lineage::roots(state)?,
             is_blank: state.next_id.0 == 1 && state.last_id().is_none(),
             is_writable,
             indexes: indexes.map(|index| encoded(&index.indexer.definition)).collect(),

@@ -8,7 +8,7 @@ use super::terms::Terms;
 use super::wire::{self, Flag, Head, Target};
 use crate::engine::log::NodeRecord;
 use crate::engine::model::{NodeId, dwitlit_id, link_list};
-use crate::engine::query::lineage::Lineage;
+use crate::engine::query::lineage::{self, Lineage};
 use crate::engine::query::{IdSet, Order};
 use crate::engine::state::{Live, State};
 use crate::error::{Checked, Damage};
@@ -82,7 +82,7 @@ pub fn send(state: &State, terms: &Terms, out: &mut dyn Write) -> Result<()> {
         return Ok(());
     }
 
-    let root = Lineage::roots(state)?[0];
+    let root = lineage::roots(state)?[0];
     let head = Head { terms: terms.clone(), stamp, root, assumed_absent };
     let mut writer = wire::Writer::start(out, &head, &removed, &flags).map_err(failed)?;
     for id in ids.iter(Order::Rising) {

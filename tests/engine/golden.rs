@@ -7,6 +7,7 @@ use crate::common::*;
 pub const VERSION_1: &[u8] = include_bytes!("../golden/version-1.dwdb");
 pub const VERSION_2: &[u8] = include_bytes!("../golden/version-2.dwdb");
 pub const VERSION_3: &[u8] = include_bytes!("../golden/version-3.dwdb");
+const MERGED: &[u8] = include_bytes!("../golden/merged.dwdb");
 pub const HUB: &[u8] = include_bytes!("../golden/hub.dwdb");
 pub const COPY: &[u8] = include_bytes!("../golden/copy.dwdb");
 
@@ -66,6 +67,43 @@ fn write_the_golden_file() {
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden/version-3.dwdb");
     std::io::Write::write_all(&mut std::fs::File::create_new(path).unwrap(), &scratch.bytes())
         .unwrap();
+}
+
+/// Each node links to the one before it, and to a name.
+fn merged_links(id: u64) -> Vec<Link<'static>> {
+    let before = (id > 1).then(|| Link::specific("version", (id - 1).into()));
+    Vec::from_iter([Link::general("page")].into_iter().chain(before))
+}
+
+#[test]
+#[ignore = "writes a golden file"]
+fn write_the_merged_golden_file() {
+    let scratch = Scratch::new();
+    let db = Options::new().tail_limit(4).open(&scratch).unwrap();
+    (1..=8).for_each(|id| _ = set(&db, "version", &merged_links(id), b""));
+    drop(db);
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden/merged.dwdb");
+    std::io::Write::write_all(&mut std::fs::File::create_new(path).unwrap(), &scratch.bytes())
+        .unwrap();
+}
+
+#[test]
+fn the_golden_file_whose_trees_have_pages_of_their_own_opens_whole() {
+    let trees = ["general backlinks", "specific backlinks", "content hash"];
+    let trees = trees.map(|kind| format!("tree of {kind}, in pages of its own, for nodes 1 to 8"));
+    assert_holds(MERGED, &trees.each_ref().map(String::as_str));
+    let scratch = Scratch::holding(MERGED);
+    let db = scratch.open();
+    for id in 1..=8 {
+        assert_eq!(db.find_data_node("version", &merged_links(id), b"").unwrap(), Some(id.into()));
+        let next = (id < 8).then(|| backlink((id + 1).into(), 1));
+        assert_eq!(
+            all(db.iterate_specific_backlinks(id.into()).unwrap().unwrap()),
+            next.as_slice()
+        );
+    }
+    assert_eq!(all(db.iterate_general_backlinks("page")).len(), 8);
+    assert_eq!(db.check().unwrap().problems, []);
 }
 
 fn assert_contents(db: &Database) {

@@ -48,6 +48,20 @@ fn a_sync_fails_once_the_file_has_lost_its_name_unless_it_is_scratch() {
 }
 
 #[test]
+#[cfg(unix)]
+fn a_file_whose_folder_has_moved_since_it_was_opened_takes_its_first_write() {
+    let parent = tempfile::tempdir().unwrap();
+    let [before, after] = ["before", "after"].map(|name| parent.path().join(name));
+    fs::create_dir(&before).unwrap();
+    let old = set(&Database::open(before.join("db")).unwrap(), "old", &[], b"");
+    let db = Database::open(before.join("db")).unwrap();
+    fs::rename(&before, &after).unwrap();
+    let new = set(&db, "new", &[], b"");
+    let reader = Database::open_read_only(after.join("db")).unwrap();
+    assert_eq!(all(reader.iterate_data_nodes()), [old, new]);
+}
+
+#[test]
 fn a_file_that_was_only_moved_takes_writes() {
     let (scratch, moved) = (Scratch::new(), Scratch::new());
     let db = scratch.open();

@@ -38,8 +38,13 @@ fn searches_and_scans_agree_with_btreemap() {
         deepest = deepest.max(TreePage::read(&pages, root).unwrap().level());
 
         let absent: Vec<_> = (0..300).map(|_| random_key(rng, &stems)).collect();
-        assert!(places.labelled.iter().map(|place| place.0 as usize).eq(0..model.len()));
-        for ((key, value), &(_, place)) in model.iter().zip(&places.labelled) {
+        let labelled = || {
+            places
+                .iter()
+                .flat_map(|(place, labels)| labels.iter().map(move |&label| (label, place)))
+        };
+        assert!(labelled().map(|(label, _)| label as usize).eq(0..model.len()));
+        for ((key, value), (_, place)) in model.iter().zip(labelled()) {
             let (block, other) = (Block::at(&pages, place).unwrap(), rng.choice(&absent).unwrap());
             assert_eq!(block.get(key), Some(&value[..]), "seed {seed}");
             assert!(block.get(other).is_none_or(|found| model[other] == found), "seed {seed}");

@@ -6,7 +6,7 @@ use std::sync::{Arc, MutexGuard};
 use super::Database;
 use crate::engine::model::CommitNumber;
 use crate::engine::query::history;
-use crate::engine::query::lineage::Lineage;
+use crate::engine::query::lineage;
 use crate::engine::storage::Hold;
 use crate::engine::write::{Interrupt, Successor};
 use crate::error::Result;
@@ -121,7 +121,8 @@ impl Database {
             History::Since(commit) => history::state_at(&newest, commit)?,
             History::All => history::state_at(&newest, history::oldest(&newest)?)?,
         };
-        let ledger = Lineage::ledger(&base, &newest, writing.has_copies.load(Ordering::Relaxed));
+        let ledger =
+            lineage::ledger_for(&base, &newest, writing.has_copies.load(Ordering::Relaxed));
         drop((asked_at, newest));
 
         let storage = self.begin_write()?.changing(|writer| {

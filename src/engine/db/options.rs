@@ -108,7 +108,7 @@ impl Options {
 
     /// How many changes are indexed in memory before their indexes are written to the file.
     ///
-    /// Fewer than the default of 131,072 take less memory, and make opening quicker after a crash
+    /// Fewer than the default of 128,000 take less memory, and make opening quicker after a crash
     /// or beside the writer. The price is more merging and a larger file.
     pub fn tail_limit(mut self, changes: u32) -> Self {
         let changes = u64::from(changes.max(1));

@@ -157,3 +157,21 @@ impl Directory {
         buckets
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tree_with_too_many_keys_gets_one_bucket_that_leaves_them_all_out() {
+        let (mut places, mut out) = (Places::default(), PageWriter::in_memory());
+        places.is_given_up = true;
+        let directory = Directory::write(&mut out, &places).unwrap();
+        let (bytes, extents) = out.into_memory();
+        assert_eq!((directory.buckets, extents.page_count), (1, 1));
+        for probe in (0..100u8).map(|key| Probe::of(&[key])) {
+            let bucket = directory.bucket(&Pages::in_memory(&bytes, &extents), probe).unwrap();
+            assert!(bucket.may_have_left_out(probe) && bucket.places(probe).next().is_none());
+        }
+    }
+}

@@ -3,6 +3,8 @@
 //! The offsets of a large segment do not fit the processor's cache, so reading a node would wait
 //! twice in a row. Every 32nd offset does fit, and lets the two waits overlap. These are noted as
 //! reads come by, and nothing rests on them but a prefetch.
+//!
+//! The benchmark's row for `get_data_node` needs this, and a load gains from it too.
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};

@@ -7,7 +7,7 @@ use crate::engine::log::{Log, NodeRecord};
 use crate::engine::model::{HashKey, NodeId, link_list};
 use crate::error::Checked;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum IndexKind {
     /// A dwitlit id, to the nodes that have it.
     DwitlitId,

@@ -3,7 +3,7 @@
 //! A run's trees are built when a query first needs them, or before that by a thread with time to
 //! spare. Short runs join like the digits of a counter, so a program that queries after every
 //! write has few to search, and rebuilds each entry only a logarithmic number of times. Tiny runs
-//! join in pairs. Larger ones join eight at a time, because the next query has to index the
+//! join in pairs. Larger ones join up to eight at a time, because the next query has to index the
 //! result, and should seldom meet a large one. Long runs stay as they are.
 
 use std::ops::Range;
@@ -24,9 +24,9 @@ use crate::locks::Unpoison;
 const LONG: u64 = if cfg!(any(test, fuzzing)) { 1 << 4 } else { 1 << 13 };
 
 /// Runs join in pairs while the newest has fewer nodes than this.
-const TINY: u64 = LONG / 128;
-/// How many larger runs join at a time.
-const WAYS: usize = 8;
+const TINY: u64 = LONG.div_ceil(128);
+/// Larger runs join this many at a time, or as many as make a long one.
+const MOST_WAYS: u64 = 8;
 const LONG_BYTES: u64 = 4 << 20;
 
 pub struct Run {
@@ -76,9 +76,10 @@ impl Run {
     #[inline]
     fn first_to_join(runs: &[Arc<Self>]) -> Option<usize> {
         let newest = runs.last()?.len();
-        let first = runs.len().checked_sub(if newest < TINY { 2 } else { WAYS })?;
-        let are_alike = runs[first].len() < 2 * newest;
-        (are_alike && !runs[first..runs.len() - 1].iter().any(|run| run.is_long())).then_some(first)
+        let ways = if newest < TINY { 2 } else { (LONG / newest).clamp(2, MOST_WAYS) };
+        let first = runs.len().checked_sub(ways as usize)?;
+        let is_alike = |run: &Arc<Self>| !run.is_long() && run.len() < 2 * newest;
+        runs[first..runs.len() - 1].iter().all(is_alike).then_some(first)
     }
 
     fn len(&self) -> u64 {
@@ -183,5 +184,34 @@ impl Run {
         let tree = tree.map_err(|_: Error| Damage::at(Offset(0), "the tail cannot be indexed"))?;
         let (bytes, extents) = out.into_memory();
         Ok(tree.map(|tree| Box::new(Built { bytes, extents, tree })))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn runs_cover_the_tail_and_stay_few_however_often_they_are_seen() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for odds_of_a_query in [1, 2, 5, 30] {
+            let (mut runs, mut _seen) = (Vec::new(), Vec::new());
+            for at in 0..2000 {
+                Run::push(&mut runs, Ordinal(at), NodeId(2 * at), 10);
+                if rng.u32(..odds_of_a_query) == 0 {
+                    _seen = runs.clone();
+                }
+                let mut next = 0;
+                for run in &runs {
+                    let (first, last) = (run.ordinals.start.0, run.ordinals.end.0 - 1);
+                    let ids = (NodeId(2 * first), NodeId(2 * last));
+                    assert_eq!((first, run.ids, run.bytes), (next, ids, 10 * run.len()));
+                    next = last + 1;
+                }
+                let short = runs.iter().filter(|run| !run.is_long()).count();
+                assert!(next == at + 1 && short < LONG as usize, "{short} short runs");
+                assert!(runs.iter().all(|run| run.len() < 3 * LONG));
+            }
+        }
     }
 }

@@ -47,6 +47,7 @@ impl Entry {
 
     /// The same, for the usual entry: a head of one byte, and a distance of up to four. It has no
     /// branch on the link's kind or the distance's length, which a processor could not predict.
+    /// The benchmark's row for getting 1,000 nodes a call needs that.
     #[inline(always)]
     fn short(bytes: &[u8]) -> Option<Self> {
         let [head, distance @ ..] = *bytes.first_chunk::<5>()?;

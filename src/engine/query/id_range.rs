@@ -223,14 +223,13 @@ fn skip_removed(
         && !state.has_live_source(index, chunk)?
     {
         state.check_cancel()?;
-        // A part that is rewritten has other chunks, so the sequence is this very tree.
-        let tree = || [index.kind as u64, part.ids().0.0, part.ids().1.0, index.tree.postings];
-        let sequence = || Sequence::Keys.name(&[tree().map(u64::to_le_bytes).as_flattened()]);
-        match crossing.step().then(|| crossing.leap(sequence(), key)).flatten() {
+        let (kind, postings) = (index.kind, index.tree.postings);
+        let sequence = Sequence::Tree { kind, index: 0, ids: part.ids(), postings };
+        match crossing.step().then(|| crossing.jump(sequence, key.to_vec())).flatten() {
             Some(end) => *cursor = index.cursor(&end)?,
             None => cursor.advance(&index.pages)?,
         }
     }
-    crossing.arrive(cursor.entry().map_or(&[TOP], |entry| entry.0));
+    crossing.arrive(|| cursor.entry().map_or(vec![TOP], |(key, _)| key.to_vec()));
     Ok(())
 }

@@ -206,25 +206,25 @@ impl KeyScan {
 
     fn cross(&self, state: &State, tree: &UserTree, cursor: &mut Either) -> Checked<()> {
         let Some(index) = &tree.index(&state.log) else { return Ok(()) };
+        let sequence = || {
+            let (kind, postings) = (index.kind, index.tree.postings);
+            let number = self.trees.indexer.number.0;
+            let rising = Sequence::Tree { kind, index: number, ids: tree.outer_ids(), postings };
+            if self.order == Order::Rising { rising } else { rising.backwards() }
+        };
         let mut crossing = Crossing::new(state);
         while self.is_within(cursor)
             && let Some((key, chunk)) = cursor.entry()
             && !state.has_live_source(index, chunk)?
         {
             state.check_cancel()?;
-            // A later tree of the same ids can only have lost entries, so with as many it is this one.
-            let (number, order) = (self.trees.indexer.number.0, self.order as u64);
-            let tree = [number, order, tree.ids.start.0, tree.ids.end.0, index.tree.postings];
-            let sequence = || Sequence::UserKeys.name(&[tree.map(u64::to_le_bytes).as_flattened()]);
-            match crossing.step().then(|| crossing.leap(sequence(), &self.place(key))).flatten() {
+            match crossing.step().then(|| crossing.jump(sequence(), self.place(key))).flatten() {
                 Some(place) => *cursor = Either::seek(index, self.order, &self.bound(&place))?,
                 None => cursor.advance(index)?,
             }
         }
-        if crossing.is_long() {
-            let end: &[u8] = if self.order == Order::Rising { &[0xff] } else { &[] };
-            crossing.arrive(&self.place(cursor.entry().map_or(end, |(key, _)| key)));
-        }
+        let end: &[u8] = if self.order == Order::Rising { &[0xff] } else { &[] };
+        crossing.arrive(|| self.place(cursor.entry().map_or(end, |(key, _)| key)));
         Ok(())
     }
 

@@ -4,18 +4,18 @@ mod cancel;
 mod identity;
 mod relations;
 mod removed;
+mod removed_ranges;
 mod replay;
 mod user_trees;
-mod vacancies;
 
 use std::sync::Arc;
 
 pub use cancel::Cancel;
 pub use identity::Identity;
-pub use user_trees::UserTrees;
 #[cfg(test)]
-pub use vacancies::steps_taken;
-pub use vacancies::{Crossing, Sequence, Vacancies};
+pub use removed_ranges::steps_taken;
+pub use removed_ranges::{Crossing, RemovedRanges, Sequence};
+pub use user_trees::UserTrees;
 
 use crate::engine::index::user::Catalog;
 use crate::engine::index::{Checkpoint, Counts, Mark, Marks, Ordinal, Part, Placed, Segment, Tail};
@@ -47,7 +47,7 @@ pub struct State {
     pub marks: Marks,
     pub counts: Counts,
     pub next_id: NodeId,
-    pub vacancies: Arc<Vacancies>,
+    pub removed_ranges: Arc<RemovedRanges>,
     /// Only a reader's own copy of a state has one, never a draft or the published state.
     pub cancel: Option<Cancel>,
 }

@@ -1,5 +1,7 @@
 //! Getting past removed nodes, and finding the segments that are mostly made of them.
 
+use std::cmp::Reverse;
+
 use super::{Crossing, Location, Sequence, State};
 use crate::engine::index::{Index, Ordinal, Part};
 use crate::engine::model::NodeId;
@@ -48,27 +50,30 @@ impl State {
         while found.is_none() && from < end {
             let until = end.min(from + STRIDE);
             found = self.marks.first_kept(&self.log, Ordinal(from)..Ordinal(until))?;
-            let is_long = found.is_none() && crossing.step();
-            let leap = is_long.then(|| crossing.leap_number(Sequence::Nodes.name(&[]), from));
-            from = until.max(leap.flatten().unwrap_or(0));
+            let may_jump = found.is_none() && crossing.step();
+            let jump = if may_jump { crossing.jump(Sequence::Nodes, from) } else { None };
+            from = jump.map_or(until, |end| end.max(until));
         }
-        crossing.arrive(&found.map_or(end, |found| found.0).to_be_bytes());
+        crossing.arrive(|| found.map_or(end, |found| found.0));
         Ok(found)
     }
 
-    /// The last ordinal below `until` that is not removed. Its places are inverted, so that they rise.
+    /// The last ordinal below `until` that is not removed.
     fn last_kept(&self, Ordinal(mut until): Ordinal) -> Checked<Option<Ordinal>> {
         let mut crossing = Crossing::new(self);
         let mut found = None;
         while found.is_none() && until > 0 {
             let from = until.saturating_sub(STRIDE);
             found = self.marks.last_kept(&self.log, Ordinal(from)..Ordinal(until))?;
-            let is_long = found.is_none() && crossing.step();
-            let leap =
-                is_long.then(|| crossing.leap_number(Sequence::NodesBackwards.name(&[]), !until));
-            until = from.min(!leap.flatten().unwrap_or(0));
+            let may_jump = found.is_none() && crossing.step();
+            let jump = if may_jump {
+                crossing.jump(Sequence::Nodes.backwards(), Reverse(until))
+            } else {
+                None
+            };
+            until = jump.map_or(from, |Reverse(end)| end.min(from));
         }
-        crossing.arrive(&(!found.map_or(0, |found| found.0 + 1)).to_be_bytes());
+        crossing.arrive(|| Reverse(found.map_or(0, |found| found.0 + 1)));
         Ok(found)
     }
 

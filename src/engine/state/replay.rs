@@ -31,9 +31,10 @@ impl State {
         let still_counts = |end| end <= commit.end && log.gaps(end).all(|gap| gap.is_ok());
         match known.filter(|known| still_counts(known.commit.end)) {
             None => Ok(Self::at(log, commit)?),
-            Some(known) if known.commit.checkpoint != commit.checkpoint => {
-                Ok(Self { vacancies: Arc::clone(&known.vacancies), ..Self::at(log, commit)? })
-            }
+            Some(known) if known.commit.checkpoint != commit.checkpoint => Ok(Self {
+                removed_ranges: Arc::clone(&known.removed_ranges),
+                ..Self::at(log, commit)?
+            }),
             Some(known) => {
                 let mut state = Self { log, commit, ..known.clone() };
                 state.replay(known.commit.end)?;
@@ -68,7 +69,7 @@ impl State {
         } = checkpoint;
         let sealed = segments.last().map_or(Ordinal(0), |segment| segment.end_ordinal());
         let (tail, marks) = (Tail::new(sealed, tail_start), Marks::new(marks));
-        let (segments, vacancies) = (Arc::new(segments), Arc::default());
+        let (segments, removed_ranges) = (Arc::new(segments), Arc::default());
         let mut state = Self {
             log,
             commit,
@@ -79,7 +80,7 @@ impl State {
             marks,
             counts,
             next_id,
-            vacancies,
+            removed_ranges,
             cancel: None,
         };
         state.replay(tail_start)?;

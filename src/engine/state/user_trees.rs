@@ -23,7 +23,7 @@ pub struct UserTrees {
 }
 
 impl UserTrees {
-    /// Only those in the file. They must have no gap, which a list would note as vacant.
+    /// Only those in the file. They must have no gap, which a list would take for removed nodes.
     pub fn sealed(index: &UserIndex) -> Self {
         Self {
             indexer: Arc::clone(&index.indexer),

@@ -234,9 +234,11 @@ fn trees(log: &Log, checkpoint: Offset, out: &mut VecDeque<Piece>) -> Checked<()
     for segment in &segments {
         for index in IndexKind::ALL.into_iter().filter_map(|kind| segment.index(log, kind)) {
             let ids = (segment.first_id, segment.last_id);
+            let is_apart = segment.own_extents[index.kind as usize].is_some();
+            let name =
+                [index.kind.name(), if is_apart { ", in pages of its own," } else { "" }].concat();
             out.push_back(
-                shape(&index, index.kind.name(), ids, segment.extents_of(index.kind))
-                    .unwrap_or_else(damaged),
+                shape(&index, &name, ids, segment.extents_of(index.kind)).unwrap_or_else(damaged),
             );
         }
         let Some(relations) = &segment.relations else { continue };

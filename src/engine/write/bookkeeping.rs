@@ -51,7 +51,7 @@ impl Writer {
         self.draft = Arc::clone(&self.head);
         // Its jobs end first, since they make notes too.
         self.jobs.roll_back();
-        self.head.vacancies.forget_after(self.head.log.end());
+        self.head.removed_ranges.forget_after(self.head.log.end());
         self.recent.forget_after(self.head.last_id());
         if wrote && self.stray.is_none() {
             self.stray = Some(Cause::RolledBack);

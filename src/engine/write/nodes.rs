@@ -84,8 +84,7 @@ impl Writer {
         lowest: NodeId,
         wanted: Option<NodeId>,
     ) -> Result<Stored> {
-        let is_free = |id: &NodeId| *id >= self.draft.next_id || self.is_unused();
-        let id = wanted.filter(is_free).unwrap_or(self.draft.next_id);
+        let id = wanted.filter(|&id| id >= self.lowest_new_id()).unwrap_or(self.draft.next_id);
         // This may prove needless, but fills the wait for the hash indexes.
         self.scratch.clear();
         link_list::pack(id, node.links, &mut self.scratch);
@@ -134,13 +133,25 @@ impl Writer {
         })
     }
 
-    /// Whether the database has never held a node.
+    /// Whether the database has never held a node, so that the first one may have any id, even 0.
+    ///
+    /// A new database's next id is 1. But an import or a first copy keeps its source's ids, and those
+    /// may start at 0. Storing node 0 leaves the next id at 1, so the next id alone does not tell:
+    ///
+    /// | what has happened | node records | last commit | unused |
+    /// | --- | --- | --- | --- |
+    /// | nothing | none | 0 | yes |
+    /// | an index or a field was defined, as before an import | none | above 0 | yes |
+    /// | node 0 was stored | one | any | no |
+    /// | node 0 was stored and removed, and the file compacted | none | above 0 | no |
+    ///
+    /// Only its definitions tell the second case from the last. So id 0 can be given out again in one
+    /// case: to an import into a database with an index, whose only node ever was 0 and is gone.
     pub fn is_unused(&self) -> bool {
+        let looks_empty = self.draft.next_id.0 == 1 && self.draft.last_id().is_none();
         let State { commit, indexes, .. } = &*self.head;
         let has_definitions = !indexes.is_empty() || !indexes.fields().is_empty();
-        // After other commits, it may have held a node 0 that a compaction has dropped.
-        let is_new = commit.number.0 == 0 || has_definitions;
-        is_new && self.draft.next_id.0 == 1 && self.draft.last_id().is_none()
+        looks_empty && (commit.number.0 == 0 || has_definitions)
     }
 
     /// No node that is added from now on gets a lower id. A new database may be given ids below its next one.

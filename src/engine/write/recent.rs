@@ -3,6 +3,8 @@
 //! Checking a specific link means finding its target's record and verifying it, which is two waits
 //! for memory and most of a load's time. But the targets in a load are mostly its own nodes, and for
 //! those one read of this table is enough.
+//!
+//! The benchmark's row for a load with a call for each node needs this.
 
 use std::ops::Range;
 
@@ -140,5 +142,21 @@ mod tests {
         recent.push(NodeId(0), "n/0", hash(0), 1);
         recent.forget_after(None);
         assert!(known(&recent).is_empty());
+    }
+
+    #[test]
+    fn an_id_that_does_not_fit_matches_nothing_and_a_large_database_has_no_table() {
+        let (mut recent, hash) = (Recent::default(), ContentHash::from([1; 32]));
+        let (longest, longer) = ("a".repeat(LONGEST_ID), "a".repeat(LONGEST_ID + 1));
+        (0..10).for_each(|id| recent.push(NodeId(id), &longest, hash, id));
+        recent.push(NodeId(10), &longer, hash, 10);
+        assert_eq!(recent.hash(&longest, NodeId(9)), Some(hash));
+        for (name, id) in
+            [(&*longer, 9), (&longest[1..], 9), (&longer, 10), (&longest, 10), ("", 10)]
+        {
+            assert_eq!(recent.hash(name, NodeId(id)), None, "{name} as {id}");
+        }
+        recent.push(NodeId(11), "a", hash, LARGEST_DATABASE + 1);
+        assert_eq!((recent.entries.capacity(), recent.has(NodeId(9))), (0, false));
     }
 }

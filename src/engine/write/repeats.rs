@@ -4,6 +4,8 @@
 //! targets first, and the hash index then leads to its record. Its dwitlit id leads there at once,
 //! and equal links need no check, since a node that exists keeps its targets in existence. This is
 //! only a short cut: whatever it does not find goes the usual way.
+//!
+//! The benchmark's row for inserting a duplicate needs this.
 
 use super::NewNode;
 use crate::engine::index::{IndexKind, Probe};

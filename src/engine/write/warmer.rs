@@ -1,4 +1,7 @@
 //! Indexing the tail's long runs before any query asks, on a thread that yields to all others.
+//!
+//! The scale benchmark's row for the first query after a load needs this. Without it, that query would
+//! index up to two full tails itself. The load pays for it, since most of those runs are sealed soon after.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};

@@ -109,6 +109,9 @@ impl<F: FnMut(&str, Range<usize>)> Reading<F> {
 
 /// The stems of the English words that start with `prefix`, where those stems do not. So `universi`
 /// gives the stem of `university`, which is `univers`.
+///
+/// This is for right answers, not speed. A stemmed index of version 2 holds only stems, so without it
+/// `universi*` would find nothing there. Newer indexes keep such words whole, and do not use it.
 pub fn stems_past(prefix: &str) -> Vec<String> {
     const ENDINGS: &str = "s ies ied ed ing ingly edly y ly ily ity ities ility ality ivity ency ancy e ate ated \
         ating ation ational ator ative ize ized izing izer ization ism al ally ical icate ance ence er ic able \

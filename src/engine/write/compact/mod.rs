@@ -93,7 +93,7 @@ impl<'a> Successor<'a> {
         match frame.kind {
             Kind::Node => {
                 let record = NodeRecord::decode(frame)?;
-                if record.id < writer.draft.next_id && !writer.is_unused() {
+                if record.id < writer.lowest_new_id() {
                     return Err(record.damage("a node's internal id is out of order").into());
                 }
                 writer.change(|state, storage| append_copy(state, storage, &record, old))
