@@ -132,7 +132,7 @@ fn translated(theirs: &State, ours: &State, ids: &[NodeId]) -> Result<Vec<NodeId
         Checked::Ok(())
     })?;
     let mut ids = Vec::with_capacity(ids.len());
-    pipeline(hashes.into_iter(), (|hash| ours.prefetch_hash(hash), drop), |hash| {
+    pipeline(hashes.into_iter(), (|hash| ours.prefetch_hash(hash, NodeId(0)), drop), |hash| {
         let found = ours.find(hash).map_err(|damage| damage.in_file(ours.log.path()))?;
         ids.push(found.ok_or_else(|| missing_target(theirs))?.record.id);
         Result::<()>::Ok(())

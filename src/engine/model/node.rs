@@ -14,7 +14,8 @@ use crate::engine::encoding::padded;
 number_type! {
     /// A node's internal id.
     ///
-    /// Ids start at 1 and rise by one with each new node. A committed id is never used again.
+    /// Ids start at 1 and rise by one with each new node. A committed id is never used again. An import
+    /// or a sync into a new database keeps the ids of its source, which may start at 0.
     NodeId
 }
 

@@ -55,12 +55,12 @@ impl State {
         Ok(target.map(|live| live.record.content_hash()))
     }
 
-    /// Starts loading what [`find`](Self::find) reads first.
+    /// Starts loading what [`find_since`](Self::find_since) reads first.
     #[inline]
-    pub fn prefetch_hash(&self, hash: ContentHash) {
+    pub fn prefetch_hash(&self, hash: ContentHash, lowest: NodeId) {
         let probe = Probe::of(&hash.key());
         self.tail.prefetch(hash.key());
-        for index in self.sealed_indexes(IndexKind::ContentHash, NodeId(0)) {
+        for index in self.sealed_indexes(IndexKind::ContentHash, lowest) {
             index.prefetch_shortcut(probe);
         }
     }

@@ -1,12 +1,13 @@
 //! A cache of the ranges in which an index has only removed nodes, so that no query steps through
 //! them twice.
 //!
-//! Trees are immutable, so a removed node keeps its entries until its segment is rewritten. Take a
-//! queue whose nodes 1 to 9,000 all link to `todo`, and of which the first 8,000 have been removed:
+//! Trees are immutable, so a removed node keeps its entries until its segment is rewritten. Suppose
+//! that the even nodes up to 9,000 link to `todo`, and those up to 8,000 have been removed. The odd
+//! ones exist, so the marks alone do not say where the list goes on.
 //!
-//! 1. The first query for the backlinks of `todo` steps over 8,000 entries. It notes the range from
-//!    where it first consulted the cache, at 16, up to 8,001.
-//! 2. The next query steps over 16 entries, finds that range, and jumps to 8,001.
+//! 1. The first query for the backlinks of `todo` steps over 4,000 entries. It first consults the
+//!    cache at the 16th, node 32, and at the end adds the range from 32 to 8,002.
+//! 2. The next query steps over 16 entries, finds that range, and jumps to 8,002.
 //!
 //! **Invariant.** A range says that its [`Sequence`] has no existing node from its start up to, but
 //! not including, its end. That holds in the state that found it, and in all later ones, because a
@@ -24,14 +25,14 @@ use crate::engine::model::NodeId;
 use crate::engine::storage::Offset;
 use crate::locks::Unpoison;
 
-/// A search consults the cache each time that it has stepped over this many entries. The
-/// simulation's databases are tiny, and must use it too.
+/// A search consults the cache each time that it has stepped over this many entries. Tests
+/// use tiny databases, and so a smaller number.
 const LOOK_EVERY: u32 = if cfg!(any(test, fuzzing)) { 1 } else { 16 };
 /// It adds a range if it has stepped over this many.
 const WORTH_KEEPING: u32 = LOOK_EVERY * 2;
 /// At this size the cache is emptied.
 const MOST_BYTES: usize = 8 << 20;
-/// How many ends one start can have.
+/// How many ranges with the same start are kept, for snapshots of different ages.
 const MOST_ENDS: usize = 4;
 /// How many of the starts before a position are tried.
 const NEAREST_STARTS: usize = 4;
@@ -39,12 +40,12 @@ const NEAREST_STARTS: usize = 4;
 /// What a search goes through.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Sequence {
-    /// All nodes, by ordinal.
+    /// All nodes, by their [position](crate::engine::index::Ordinal) among the node records.
     Nodes,
     /// The sources of one key's postings. `index` is the number of a user's index.
     List { kind: IndexKind, index: u64, key: Vec<u8> },
-    /// The keys of one tree. A later tree of the same ids can only have lost postings, so one that
-    /// has as many is the same tree.
+    /// The keys of one tree. `postings` tells it from a tree that replaces it for the same ids: that
+    /// one either has fewer postings, or has the very same entries.
     Tree { kind: IndexKind, index: u64, ids: (NodeId, NodeId), postings: u64 },
     /// The same, the other way.
     Backwards(Box<Self>),
@@ -161,7 +162,7 @@ impl RemovedRanges {
         }
         let ends = ranges.by_start.entry(start).or_default();
         if ends.len() == MOST_ENDS {
-            // The oldest serves every snapshot, and the newest serve best.
+            // The oldest range serves the most snapshots, and the newest ones are the longest.
             ends.remove(1);
         }
         ends.insert(ends.partition_point(|it| it.since <= end.since), end);
@@ -202,7 +203,7 @@ impl<'a> Crossing<'a> {
         end.map(P::from_bytes)
     }
 
-    /// Takes in that only removed nodes lay before the position that `end` gives.
+    /// Ends the search at the position that `end` gives. A long crossing is added to the cache.
     #[inline]
     pub fn arrive<P: Position>(self, end: impl FnOnce() -> P) {
         if self.steps >= WORTH_KEEPING

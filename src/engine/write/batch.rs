@@ -156,14 +156,14 @@ impl Lookout<'_> {
             let is_ready =
                 nodes[at].links.iter().all(|link| link.target() < Some(self.state.next_id));
             if is_ready && let Some(identity) = self.identify(nodes[at], buffer)? {
-                self.state.prefetch_hash(identity.hash);
+                self.state.prefetch_hash(identity.hash, nodes[at].lowest_id());
                 outlooks[at] = Outlook::Absent(identity);
             }
             Ok(())
         })?;
-        for outlook in outlooks {
+        for (outlook, node) in outlooks.iter_mut().zip(nodes) {
             if let Outlook::Absent(identity) = outlook
-                && let Some(live) = self.state.find(identity.hash)?
+                && let Some(live) = self.state.find_since(identity.hash, node.lowest_id())?
             {
                 *outlook = Outlook::Present(live.record.id);
             }

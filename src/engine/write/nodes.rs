@@ -35,6 +35,14 @@ impl NewNode<'_> {
         let links = self.links.iter().map(|link| Some(link.dwitlit_id()));
         model::check_node(self.dwitlit_id, links, self.data)
     }
+
+    /// The lowest internal id that the node can have if it exists already, since it is newer than its
+    /// targets. The segments before that need not be searched for it.
+    #[inline]
+    pub(super) fn lowest_id(&self) -> NodeId {
+        let above = |link: &Link<'_>| link.target().map_or(0, |target| target.0.saturating_add(1));
+        NodeId(self.links.iter().map(above).max().unwrap_or(0))
+    }
 }
 
 /// A node that was set.
@@ -65,8 +73,9 @@ impl Writer {
         node.check()?;
         lookout.prefetch_records(node.links);
         let Some(identity) = lookout.identify(node, &mut self.scratch)? else { return Ok(None) };
-        self.draft.prefetch_hash(identity.hash);
-        let stored = self.set_identified(node, identity, NodeId(0), wanted)?;
+        let lowest = node.lowest_id();
+        self.draft.prefetch_hash(identity.hash, lowest);
+        let stored = self.set_identified(node, identity, lowest, wanted)?;
         self.is_repeating = !stored.is_new;
         Ok(Some(stored))
     }
@@ -133,20 +142,21 @@ impl Writer {
         })
     }
 
-    /// Whether the database has never held a node, so that the first one may have any id, even 0.
+    /// Whether the database counts as new, so that an import or a first copy keeps its source's ids.
     ///
-    /// A new database's next id is 1. But an import or a first copy keeps its source's ids, and those
-    /// may start at 0. Storing node 0 leaves the next id at 1, so the next id alone does not tell:
+    /// Those ids may start at 0, although a new database's next id is 1. Storing node 0 leaves the next
+    /// id at 1, so the next id alone does not show that id 0 has been used:
     ///
-    /// | what has happened | node records | last commit | unused |
+    /// | what has happened | node records | last commit | counts as new |
     /// | --- | --- | --- | --- |
     /// | nothing | none | 0 | yes |
     /// | an index or a field was defined, as before an import | none | above 0 | yes |
     /// | node 0 was stored | one | any | no |
     /// | node 0 was stored and removed, and the file compacted | none | above 0 | no |
     ///
-    /// Only its definitions tell the second case from the last. So id 0 can be given out again in one
-    /// case: to an import into a database with an index, whose only node ever was 0 and is gone.
+    /// Only the definitions tell the second row from the last, which errs in two cases. A database whose
+    /// definitions were all dropped does not count as new. And one that has definitions, and whose only
+    /// node was 0 and has been compacted away, may be given a node 0 again.
     pub fn is_unused(&self) -> bool {
         let looks_empty = self.draft.next_id.0 == 1 && self.draft.last_id().is_none();
         let State { commit, indexes, .. } = &*self.head;

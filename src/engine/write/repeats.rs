@@ -23,14 +23,13 @@ pub fn find<'a>(state: &'a State, node: NewNode<'_>) -> Checked<Option<Live<'a>>
         return Ok(None);
     }
     let (key, log) = (node.dwitlit_id.as_bytes(), &state.log);
-    let (probe, newest_target) =
-        (Probe::of(key), node.links.iter().filter_map(|it| it.target()).max());
-    let segments = state.segments.iter().filter(|segment| Some(segment.last_id) > newest_target);
+    let (probe, lowest) = (Probe::of(key), node.lowest_id());
+    let segments = state.segments.iter().filter(|segment| segment.last_id >= lowest);
     for index in segments.filter_map(|segment| segment.index(log, IndexKind::DwitlitId)) {
         let chunk = index.first_chunk(key, probe)?;
         let namesakes = || {
             let sources = index.postings(chunk).flatten().map(|posting| posting.source);
-            sources.filter(|&source| Some(source) > newest_target)
+            sources.filter(|&source| source >= lowest)
         };
         if namesakes().nth(MOST_NAMESAKES).is_some() {
             return Ok(None);

@@ -1,6 +1,7 @@
 //! What a compaction keeps of a file's lineage: its roots, and the ledger of its commits.
 //!
-//! A *root* names a family of copies. It is the salt of the first file that they descend from.
+//! A *root* names a family of copies. It is the salt, a random number in the header, of the first file
+//! that they descend from.
 
 use super::Lineage;
 use crate::engine::log::ledger::{Effects, Ledger, Step, put_entry};
@@ -24,8 +25,8 @@ pub fn roots(state: &State) -> Checked<Vec<u64>> {
     Ok(if roots.is_empty() { vec![state.log.salt.0] } else { roots })
 }
 
-/// A file whose first nodes came from another has that one's root, and any other its own salt.
-/// Before there are nodes, either may yet happen, and so it has none.
+/// A file that got its first nodes from a sync takes the other file's root. Any other file's root is its
+/// own salt. A file without nodes has no root yet.
 fn settled_roots(state: &State) -> Checked<Vec<u64>> {
     if let Some((ledger, _)) = Ledger::head(&state.log)?
         && !ledger.roots.is_empty()
@@ -44,7 +45,7 @@ fn settled_roots(state: &State) -> Checked<Vec<u64>> {
     Ok(Vec::new())
 }
 
-/// The entry with which a ledger passes a limit.
+/// The entry that takes a ledger over a limit, and so becomes its last.
 struct Cut {
     /// Where it starts among the entries.
     start: usize,
@@ -53,7 +54,8 @@ struct Cut {
     effects: Effects,
 }
 
-/// The ledger for a file that starts with `base`, and goes on to `newest`. It ends early at damage,
+/// The ledger for a compacted file, whose first commit is the state `base` and whose last is `newest`.
+/// `has_copies` says that a sync has read from this file. The ledger ends early at a damaged record,
 /// which compaction must be able to get rid of.
 pub fn ledger_for(base: &State, newest: &State, has_copies: bool) -> Ledger {
     let had_synced = matches!(Ledger::head(&base.log), Ok(Some((old, _))) if old.has_synced);
@@ -74,6 +76,7 @@ pub fn ledger_for(base: &State, newest: &State, has_copies: bool) -> Ledger {
                 roots.push(root);
             }
         }
+        // Each change takes at least a byte, so more than this many cannot fit.
         let effects = lineage.effects(item, MOST_BYTES);
         let is_damaged = effects.is_err();
         let effects = effects.unwrap_or_default();

@@ -8,7 +8,7 @@ use crate::engine::model::ContentHash;
 use crate::engine::state::State;
 use crate::error::{Checked, Damage};
 
-/// So many changes tell two commits apart, together with a fresh reading of the clock.
+/// How many changes a fingerprint covers. Together with the time, they tell two commits apart.
 const SAMPLED: usize = 64;
 
 fn records_of(state: &State, commit: &CommitRecord) -> Checked<(Log, Records)> {
@@ -17,11 +17,12 @@ fn records_of(state: &State, commit: &CommitRecord) -> Checked<(Log, Records)> {
     Ok((log, records))
 }
 
-/// A commit's stamp and origin. The fingerprint hashes its number, its time and its first changes.
+/// A commit's stamp and origin. A stamp is the commit's number and a fingerprint, which is a hash of
+/// that number, its time and its first changes.
 ///
-/// A clock that has gone back gives every later commit the same time. Two copies could then each make
-/// a like commit after unlike ones. So if the commit before has the same time, its fingerprint is
-/// `chained` into this one, and all changes count.
+/// A clock that has gone back gives every later commit the same time. Two copies that have diverged
+/// could then make the same change, and get the same stamp. So if the commit before has the same time,
+/// its fingerprint is `chained` into this one, and all changes are hashed.
 pub fn step(state: &State, commit: &CommitRecord, chained: Option<u64>) -> Checked<Step> {
     let mut hasher = blake3::Hasher::new();
     for word in [commit.number.0, commit.time].into_iter().chain(chained) {
@@ -54,7 +55,7 @@ pub fn step(state: &State, commit: &CommitRecord, chained: Option<u64>) -> Check
     Ok(Step { stamp: Stamp { number: commit.number.0, fingerprint }, origin })
 }
 
-/// What a commit did. It stops short past `most` flags and removals.
+/// What a commit did. Reading stops once the lists have more than `most` items in all.
 pub fn effects(state: &State, commit: &CommitRecord, most: usize) -> Checked<Effects> {
     let (log, mut records) = records_of(state, commit)?;
     let Effects { mut added, mut flipped, mut removed, mut kept } = Effects::default();

@@ -1,9 +1,9 @@
 //! A file's commits as a sync sees them, newest first.
 //!
 //! A sync asks two things of a past commit: its *stamp*, by which two copies tell whether they have
-//! the same commit, and its *effects*. Both can be read from the log, until a compaction drops that
-//! part of it. So a compaction keeps them in a *ledger*. Here is a file that was compacted at commit
-//! 40, and has had two commits since:
+//! the same commit, and its *effects*: the nodes that it added, flagged and removed. Both can be read
+//! from the log, until a compaction drops that part of it. So a compaction keeps them in a *ledger*.
+//! Here is a file that was compacted at commit 40, and has had two commits since:
 //!
 //! ```text
 //! commit      42  41      40  39  38 ... as far back as the ledger had room
@@ -64,7 +64,7 @@ impl<'a> Lineage<'a> {
         self.next_until(u64::MAX)
     }
 
-    /// The next commit whose number is at most `number`. Calls must not raise that.
+    /// The next commit whose number is at most `number`. Later commits are skipped for good.
     pub fn next_until(&mut self, number: u64) -> Checked<Option<Item>> {
         loop {
             while let Some(item) = self.ahead.pop() {
@@ -89,7 +89,7 @@ impl<'a> Lineage<'a> {
         }
     }
 
-    /// Whether the file has this commit, or descends from it. Calls must not raise its number.
+    /// Whether the file has this commit, or descends from it. Ask for newer commits first.
     #[cfg(feature = "sync")]
     pub fn has(&mut self, stamp: Stamp) -> Checked<bool> {
         let item = self.next_until(stamp.number)?;
@@ -98,7 +98,7 @@ impl<'a> Lineage<'a> {
         Ok(is_there)
     }
 
-    /// What a commit did. It stops short past `most` flags and removals.
+    /// What a commit did. Reading stops once the lists have more than `most` items in all.
     pub fn effects(&self, item: Item, most: usize) -> Checked<Effects> {
         match item.source {
             Source::Ledger(effects) => Ok(effects),

@@ -11,7 +11,7 @@ use crate::error::Checked;
 
 #[derive(Default)]
 pub struct Backward {
-    /// The sources in the chunk that was found last, up to the last answer.
+    /// The sources in the current chunk, without those that have been passed.
     decoded: Vec<NodeId>,
 }
 

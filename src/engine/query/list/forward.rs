@@ -1,8 +1,8 @@
 //! Reading a list's postings in order, those of removed nodes included.
 //!
-//! **Invariant.** The next posting to give is the first one above `passed`. No earlier chunk than the
-//! current one has it, and no earlier part. Everything up to `passed` is decoded and dropped. That one
-//! rule serves for skipping ahead, and for the posting that each chunk repeats from the one before.
+//! **Invariant.** The next posting to give is the first one above `passed`. It is in the current chunk
+//! or in a later one. Postings up to `passed` are decoded and dropped. That one rule serves for skipping
+//! ahead, and for the posting that each chunk repeats from the one before.
 
 use super::Source;
 use crate::engine::encoding::Decoder;
@@ -30,7 +30,7 @@ pub struct Forward {
 #[derive(Clone, Copy)]
 struct Chunk {
     part: usize,
-    /// Whether the list may go on in this part.
+    /// Whether it has the full size. A smaller chunk is the last of the list in its part.
     is_full: bool,
     /// Where the unread bytes lie among the part's.
     next: usize,
@@ -99,7 +99,7 @@ impl Chunk {
             if bytes.len() < FULL_CHUNK {
                 return Some(bytes);
             }
-            // The chunk after it starts with its last posting.
+            // `after` starts by repeating the last posting of `bytes`.
             let after = index.chunk_beside(key, bytes)?;
             if index.postings(after).next()?.ok()? > passed {
                 return Some(bytes);

@@ -1,8 +1,8 @@
 //! One key's postings across all parts, without those of removed nodes.
 //!
-//! A list is stored in pieces: each part has a tree, in which the key has a row of
-//! [chunks](crate::engine::index::postings). Parts cover rising ranges of ids, so reading the pieces
-//! end to end gives the postings in order:
+//! An index is divided into *parts*: the segments, and then the runs of the tail. Each part has a
+//! tree, in which the key has a row of [chunks](crate::engine::index::postings). Parts cover rising
+//! ranges of ids, so reading the chunks end to end gives the postings in order:
 //!
 //! ```text
 //! part        segment 0, ids 1 to 900            segment 1, to 990    a run of the tail
@@ -33,7 +33,8 @@ pub struct List<P = IndexKind> {
     source: Source<P>,
     forward: Forward,
     backward: Backward,
-    /// The last answer to a seek, which stays right until a seek goes beyond it.
+    /// The last answer to a seek, which stays right until a seek goes beyond it. It is `None` before
+    /// the first seek, and `Some(None)` once the list has ended.
     answer: Option<Option<NodeId>>,
 }
 
@@ -66,7 +67,7 @@ impl<P: Parts> List<P> {
         Self { source, forward: Forward::default(), backward: Backward::default(), answer: None }
     }
 
-    /// Spares it the parts that end before `lowest`.
+    /// Has the list skip the parts that end before `lowest`.
     #[inline]
     pub fn not_below(mut self, lowest: NodeId) -> Self {
         self.source.lowest = lowest;
@@ -125,7 +126,7 @@ impl<P: Parts> List<P> {
         let found = loop {
             self.skip_past(Posting::last_of(removed));
             if crossing.step() {
-                // The cache may know where this list goes on, and the marks where any node does.
+                // Jump over a cached range of this list, and then on to the next node that exists.
                 let from = crossing.jump(self.sequence(), removed.0).map_or(removed, NodeId);
                 self.skip_to(state.first_live(from)?.unwrap_or(NodeId(u64::MAX)));
             }
@@ -159,7 +160,8 @@ impl<P: Parts> List<P> {
         Ok(found)
     }
 
-    /// The id after the last part. A list of only the sealed parts knows nothing of what follows.
+    /// The id after the list's last part. A cached range must end there, because a list that reads
+    /// only the segments has not seen the tail's postings.
     fn end(&self, state: &State) -> NodeId {
         let parts = &self.source.parts;
         let last = parts.count(state).checked_sub(1).and_then(|last| parts.ids(state, last));

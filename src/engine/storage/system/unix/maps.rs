@@ -19,10 +19,8 @@ use crate::locks::Unpoison;
 const LEAST_SPARE: usize = 4 << 20;
 /// The spare room is as large as the file up to this, and from there on an eighth of the file.
 const DOUBLING_UNTIL: usize = 1 << 30;
-/// If this much address space is free, nobody is short of it.
-const PLENTY: usize = 1 << 42;
-/// A map that is outgrown is then replaced by one this many times as large. Each new map has to
-/// fault in and verify its pages again, which a large load would otherwise pay for every gibibyte.
+/// Where address space is plentiful, a map that is outgrown is replaced by one this many times as large.
+/// Each new map has to fault in and verify its pages again, which a load should seldom pay for.
 const AMPLE_GROWTH: usize = 16;
 /// What a writer's heap and threads can come to need. Until the file is large, they need less.
 const MOST_HEADROOM: usize = 384 << 20;
@@ -99,10 +97,11 @@ fn headroom(file: &File, len: usize, most: usize) -> io::Result<impl Sized> {
     reserve(file, len.saturating_mul(16).clamp(1, most))
 }
 
-/// Maps many times the file's length, unless address space is limited.
+/// Maps many times the file's length, if that leaves three times as much and a gibibyte free.
 fn map_amply(file: &File, path: &Arc<Path>, len: usize) -> io::Result<Arc<Region>> {
-    let _plenty = reserve(file, PLENTY)?;
-    map(file, path, len.saturating_mul(AMPLE_GROWTH))
+    let capacity = len.saturating_mul(AMPLE_GROWTH);
+    let _left_free = reserve(file, capacity.saturating_mul(3).saturating_add(1 << 30))?;
+    map(file, path, capacity)
 }
 
 /// Maps as much spare room as leaves address space for the heap.
