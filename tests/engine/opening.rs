@@ -161,3 +161,19 @@ fn a_backup_has_the_commits_and_history_and_overwrites_nothing() {
         assert_eq!(copy.check().unwrap().problems, []);
     });
 }
+
+/// The first few hundred go down the tree, and the later ones through its directory.
+#[test]
+fn the_first_look_ups_in_a_large_file_find_what_later_ones_do() {
+    let (scratch, name) = (Scratch::new(), |n: u64| format!("name/{n}"));
+    let mut tx = scratch.open().begin_write().unwrap();
+    for n in 1..=50_000 {
+        tx.set_data_node(&name(2 * n), &[], b"", None).unwrap();
+    }
+    tx.commit().unwrap();
+    let db = scratch.open();
+    for n in (1..100_000).step_by(97) {
+        let expected = (n % 2 == 0).then(|| NodeId::from(n / 2));
+        assert_eq!(all(db.iterate_data_nodes_by_dwitlit_id(&name(n))), expected.as_slice());
+    }
+}

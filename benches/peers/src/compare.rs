@@ -133,6 +133,7 @@ impl Round<'_> {
         );
 
         // Closing counts, since engines put work off until then.
+        touch_memory(self.folder)?;
         let started = Instant::now();
         let mut engine = load(self.folder, singly, &mut self.answers)?;
         let (expected, single) = (self.answers, self.set_each(&mut *engine, singles)?);
@@ -141,6 +142,7 @@ impl Round<'_> {
         // The single writes let work in the background catch up, so dwitlit is timed without them.
         for (time, set) in times.iter_mut().zip([singly, in_batches]).filter(|_| !is_peer) {
             let (folder, mut answers) = (tempfile::tempdir_in(self.folder)?, Digest::default());
+            touch_memory(self.folder)?;
             *time = seconds(|| load(folder.path(), set, &mut answers).map(drop))?;
             ensure!(answers == expected, "a load gave other answers");
         }
@@ -220,6 +222,13 @@ impl Round<'_> {
         self.note("the same, 99.9th percentile", tail(times)[0]);
         Ok(())
     }
+}
+
+/// Fills a gibibyte of the page cache, and frees it. A virtual machine's host may supply memory only
+/// when it is first used, and that would add a second to whichever load met such memory.
+fn touch_memory(folder: &Path) -> Result<()> {
+    let (mut file, piece) = (tempfile::tempfile_in(folder)?, vec![1; 1 << 20]);
+    Ok((0..1024).try_for_each(|_| file.write_all(&piece))?)
 }
 
 /// Takes the files in a folder out of the page cache.

@@ -9,7 +9,7 @@ use fastrand::Rng;
 
 use crate::compare::{READ_KINDS, evict};
 use crate::engines::{Digest, Mode, dwitlit};
-use crate::report::Unit::{Bytes, Seconds};
+use crate::report::Unit::{Bytes, Heap, Seconds};
 use crate::report::{median, seconds};
 use crate::workload::{Arena, Keys};
 use crate::{BATCH, Settings, heap};
@@ -80,7 +80,7 @@ pub fn run(settings: &Settings) -> Result<()> {
     let open = || dwitlit::database(folder.path(), Mode::Synced);
     println!("| {} small nodes | |\n| --- | --: |", graph.nodes);
     let heap = heap::peak_of(|| load(graph, open()?))?;
-    println!("| peak heap | {} |", Bytes.show(heap));
+    println!("| peak heap | {} |", Heap.show(heap));
 
     let openings = (0..9).map(|_| seconds(open)).collect::<Result<Vec<_>>>()?;
     println!("| opening | {} |", Seconds.show(median(openings)));

@@ -12,6 +12,8 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 pub enum Unit {
     Seconds,
     Bytes,
+    /// Bytes, as whole mebibytes.
+    Heap,
     Times,
 }
 
@@ -21,6 +23,7 @@ impl Unit {
         let scales: &[_] = match self {
             Self::Seconds => &[(1.0, " s"), (1e-3, " ms"), (1e-6, " µs"), (1e-9, " ns")],
             Self::Bytes => &[(1e9, " GB"), (1e6, " MB"), (1e3, " kB"), (1.0, " B")],
+            Self::Heap => return format!("{:.0} MiB", value / f64::from(1 << 20)),
             Self::Times => &[(1.0, "×")],
         };
         let value: f64 = format!("{value:.1e}").parse().unwrap_or(value);

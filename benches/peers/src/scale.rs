@@ -9,7 +9,7 @@ use ::dwitlit::{Database, IndexDefinition, Readable};
 use anyhow::{Context, Result};
 
 use crate::engines::{Digest, Engine, Mode, dwitlit};
-use crate::report::Unit::{self, Bytes, Seconds};
+use crate::report::Unit::{self, Bytes, Heap, Seconds};
 use crate::report::{median, seconds, tail};
 use crate::workload::{self, Node};
 use crate::{BATCH, Settings, fields, heap};
@@ -72,7 +72,7 @@ fn load_in_batches(folder: &Path, nodes: &[Node], figures: &mut Figures) -> Resu
     let per_node = started.elapsed().as_secs_f64() / nodes.len() as f64;
     figures.extend([
         ("load with one call for each commit, per node", Seconds, per_node),
-        ("peak heap meanwhile, merges included", Bytes, heap),
+        ("peak heap meanwhile, merges included", Heap, heap),
     ]);
     Ok(())
 }
@@ -118,8 +118,8 @@ fn memory(folder: &Path, nodes: &[Node], figures: &mut Figures) -> Result<()> {
     let compaction =
         heap::peak_of(|| Ok(Database::compact(&dwitlit::database(folder, Mode::Synced)?)?))?;
     figures.extend([
-        ("peak heap, all nodes in one transaction, merges included", Bytes, one_transaction),
-        ("peak heap, compaction", Bytes, compaction),
+        ("peak heap, all nodes in one transaction, merges included", Heap, one_transaction),
+        ("peak heap, compaction", Heap, compaction),
     ]);
     Ok(())
 }
@@ -171,7 +171,7 @@ fn indexing(folder: &Path) -> Result<Figures> {
         figures.extend([
             (name, Seconds, took),
             ("slowest single synced commit meanwhile", Seconds, most),
-            ("peak heap meanwhile", Bytes, heap),
+            ("peak heap meanwhile", Heap, heap),
         ]);
     }
     db.drop_index("key")?;

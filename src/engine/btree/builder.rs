@@ -1,6 +1,6 @@
 //! Building a tree from sorted entries, holding one page a level.
 
-use super::page::PageDraft;
+use super::page::{BLOCK_BYTES, PageDraft, SHORT_BLOCK_BYTES};
 use crate::engine::encoding::put_varint;
 use crate::engine::page::{PageIndex, PageWriter};
 use crate::engine::storage::PAGE_SIZE;
@@ -16,6 +16,7 @@ pub struct Builder {
     /// The labels in the leaf being filled, each with where its block starts among the cells.
     labels: Vec<(u32, usize)>,
     places: Places,
+    has_short_blocks: bool,
 }
 
 /// Where the entries that were given a label have ended up. An entry's place is where its block
@@ -61,6 +62,11 @@ impl Places {
 }
 
 impl Builder {
+    /// For a tree that is a little larger, and a little quicker to search.
+    pub fn with_short_blocks() -> Self {
+        Self { has_short_blocks: true, ..Self::default() }
+    }
+
     /// Adds an entry whose key is above all so far. Key and value must be within the limits.
     #[inline]
     pub fn push(&mut self, out: &mut PageWriter<'_>, key: &[u8], value: &[u8]) -> Result<()> {
@@ -83,7 +89,8 @@ impl Builder {
         value: &[u8],
     ) -> Result<()> {
         if level == self.levels.len() {
-            self.levels.push(PageDraft::new(level as u8));
+            let block_bytes = if self.has_short_blocks { SHORT_BLOCK_BYTES } else { BLOCK_BYTES };
+            self.levels.push(PageDraft::new(level as u8, block_bytes));
         }
         while !self.levels[level].try_push(key, value) {
             self.write_child(out, level)?;

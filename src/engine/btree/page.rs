@@ -34,6 +34,7 @@ const HEADER: usize = size_of::<Header>();
 const PER_BLOCK: usize = 10;
 pub const BLOCK_CELLS: usize = 16;
 pub const BLOCK_BYTES: usize = 192;
+pub const SHORT_BLOCK_BYTES: usize = 128;
 
 #[inline]
 fn head(key: &[u8], prefix_len: usize) -> u64 {
@@ -213,6 +214,8 @@ impl<'a> TreePage<'a> {
 #[derive(Default)]
 pub struct PageDraft {
     level: u8,
+    /// A block ends once it has this many.
+    block_bytes: usize,
     cells: Vec<u8>,
     /// For each block, where it starts in `cells` and where its first key lies there.
     blocks: Vec<(usize, std::ops::Range<usize>)>,
@@ -221,8 +224,8 @@ pub struct PageDraft {
 }
 
 impl PageDraft {
-    pub fn new(level: u8) -> Self {
-        Self { level, ..Self::default() }
+    pub fn new(level: u8, block_bytes: usize) -> Self {
+        Self { level, block_bytes, ..Self::default() }
     }
 
     pub fn first_key(&self) -> Option<&[u8]> {
@@ -246,7 +249,7 @@ impl PageDraft {
         let start = self.cells.len();
         let continues_block = self.level == 0
             && self.cells_in_block < BLOCK_CELLS
-            && self.blocks.last().is_some_and(|(block, _)| start - block < BLOCK_BYTES);
+            && self.blocks.last().is_some_and(|(block, _)| start - block < self.block_bytes);
         let shared = if continues_block { common_prefix(&self.last_key, key) } else { 0 };
         let lengths = [shared, key.len() - shared, value.len()].map(|len| len as u64);
         let suffix_start = start + lengths.into_iter().map(varint_len).sum::<usize>();

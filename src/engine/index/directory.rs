@@ -25,6 +25,8 @@ const KEYS_PER_BUCKET: u64 = 9;
 const BUCKETS_PER_PAGE: u64 = 63;
 /// How many buckets are filled in one pass over the keys. It bounds the heap to 8 MiB.
 const BUCKETS_PER_PASS: u64 = BUCKETS_PER_PAGE << 11;
+/// A directory this small is fetched from the disk with one read.
+const FEW_PAGES: u64 = 64;
 /// How many keys wait for their buckets side by side.
 const BATCH: usize = 64;
 
@@ -93,6 +95,15 @@ impl Directory {
     pub fn bucket<'a>(&self, pages: &Pages<'a>, probe: Probe) -> Checked<&'a Bucket> {
         let (page, slot) = self.place(probe);
         Ok(&bytemuck::cast_slice(pages.get(page)?.bytes)[slot])
+    }
+
+    /// Whether a descent is quicker for now. A tree has far fewer branch pages than its directory has
+    /// pages, so the first look-ups in a file wait less often for the disk that way. The benchmark's
+    /// rows for cold reads need this.
+    #[inline]
+    pub fn is_cold(&self, pages: &Pages<'_>, probe: Probe) -> bool {
+        self.buckets > FEW_PAGES * BUCKETS_PER_PAGE
+            && pages.is_likely_on_disk(|| self.place(probe).0)
     }
 
     /// Starts loading a key's bucket.

@@ -120,6 +120,15 @@ impl<'a> Index<'a> {
         if may_be_in_tree { self.descend(key, key) } else { Ok(&[]) }
     }
 
+    /// Like [`first_chunk`](Self::first_chunk), for a user's look-up, which may be one of only a few.
+    #[inline]
+    pub fn look_up(&self, key: &[u8], probe: Probe) -> Checked<&'a [u8]> {
+        match &self.tree.beside {
+            Beside::Directory(it) if it.is_cold(&self.pages, probe) => self.descend(key, key),
+            _ => self.first_chunk(key, probe),
+        }
+    }
+
     /// The chunk of `key`'s list that `posting` falls in.
     pub fn chunk_around(&self, key: &[u8], posting: Posting) -> Checked<&'a [u8]> {
         self.descend(key, &postings::chunk_key(key, posting))
@@ -206,10 +215,17 @@ impl TreeWriter {
     pub fn new(kind: IndexKind, base: NodeId, most_keys: u64, shortcut: Shortcut) -> Self {
         let has_filter = shortcut == Shortcut::Filter
             || matches!(kind, IndexKind::ContentHash | IndexKind::DataHash);
+        // After a directory's bucket, scanning one block is most of a look-up by name.
+        let has_short_blocks =
+            !has_filter && matches!(kind, IndexKind::DwitlitId | IndexKind::GeneralBacklinks);
         Self {
             kind,
             base,
-            builder: Builder::default(),
+            builder: if has_short_blocks {
+                Builder::with_short_blocks()
+            } else {
+                Builder::default()
+            },
             filter: has_filter.then(|| FilterBuilder::new(most_keys)),
             keys: 0,
             postings: 0,

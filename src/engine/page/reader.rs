@@ -140,6 +140,15 @@ impl<'a> Pages<'a> {
         }
     }
 
+    /// Counts a look-up, and says whether it is an early one that would be the first to read this page.
+    #[inline]
+    pub fn is_likely_on_disk(&self, index: impl FnOnce() -> PageIndex) -> bool {
+        self.file.is_some_and(|file| {
+            file.count_early_lookup()
+                && self.find(index()).is_ok_and(|page| !file.verified().contains(page.number))
+        })
+    }
+
     /// Counts a page that is read in its turn, so that the next ones are fetched ahead.
     pub fn note_in_order(&self, page: Page<'_>) {
         if let Some(file) = self.file {

@@ -107,7 +107,7 @@ impl<'a> Lookup<'a> {
         }
         for index in self.indexes(state) {
             let index = index.ok()?;
-            let chunk = index.first_chunk(self.key, self.probe).ok()?;
+            let chunk = index.look_up(self.key, self.probe).ok()?;
             for posting in index.postings(Some(chunk).filter(|chunk| chunk.len() < FULL_CHUNK)?) {
                 let posting =
                     posting.ok().filter(|&posting| last.replace(posting) < Some(posting))?;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU8;
+use std::sync::atomic::{AtomicU8, AtomicU32, Ordering::Relaxed};
 
 use super::read_ahead::{BLOCK, HOT, Pattern, ReadAhead};
 use super::system::{self, Mapping};
@@ -16,6 +16,7 @@ pub struct Region {
     capacity: usize,
     verified: VerifiedPages,
     read_ahead: ReadAhead,
+    early_lookups: AtomicU32,
     /// The name to use in errors.
     path: Arc<Path>,
     owner: Owner,
@@ -37,7 +38,15 @@ impl Region {
         let (verified, path) = (VerifiedPages::covering(capacity), Arc::clone(path));
         let read_ahead =
             ReadAhead::covering(if matches!(owner, Owner::Map(_)) { capacity } else { 0 });
-        Arc::new(Self { start, capacity, verified, read_ahead, path, owner })
+        Arc::new(Self {
+            start,
+            capacity,
+            verified,
+            read_ahead,
+            early_lookups: 0.into(),
+            path,
+            owner,
+        })
     }
 
     /// A region of a mapping that has `capacity` bytes.
@@ -122,9 +131,11 @@ impl View {
     }
 
     /// Counts the first read of an array's page. Every look-up goes through the arrays, which are
-    /// small, so they earn their blocks sooner.
+    /// small, so they earn their blocks sooner. In a file of up to a gibibyte an array has only a few
+    /// dozen blocks, and one read is enough.
     pub fn note_array_read(&self, offset: Offset) {
-        self.count(offset, HOT / 3 + 1, Pattern::Scattered);
+        let weight = if self.len <= 1 << 30 { HOT } else { HOT / 3 + 1 };
+        self.count(offset, weight, Pattern::Scattered);
     }
 
     #[inline]
@@ -142,6 +153,19 @@ impl View {
         if self.region.read_ahead.is_cold(offset.0 as usize) {
             self.region.fetch(offset.0 as usize..offset.0 as usize + 1);
         }
+    }
+
+    /// Counts a look-up, and says whether it is among the first in this map. Their pages may well have
+    /// to come from the disk.
+    #[inline]
+    pub fn count_early_lookup(&self) -> bool {
+        const EARLY: u32 = 512;
+        // A race only loses a count. Once they are over, no thread writes here again.
+        let count = self.region.early_lookups.load(Relaxed);
+        if count < EARLY {
+            self.region.early_lookups.store(count + 1, Relaxed);
+        }
+        count < EARLY
     }
 
     /// The bytes in `range`, as far as there are any, in pieces that are fetched as they are taken.
